@@ -1,0 +1,175 @@
+//! The rules that a network must keep (4.1, table 1, annex F), each reported with its line.
+
+use std::collections::HashMap;
+use std::time::Duration;
+
+use toml::Spanned;
+
+use super::schema::{File, Heading, NodeTable};
+use super::{Network, Node};
+use crate::componet::{Area, NodeKind, Points, Rate};
+use crate::text::{FileError, Source};
+
+const FORMAT: u32 = 1;
+const MAX_NODES_PER_SEGMENT: usize = 32;
+const MAX_NODES: usize = 448;
+const MAX_DEPTH: usize = 2;
+const MAX_NAME_CHARS: usize = 64;
+const MAX_WATCHDOG: Duration = Duration::from_secs(60);
+
+pub fn default_watchdog(rate: Rate) -> Duration {
+    Duration::from_millis(if rate == Rate::K93_75 { 400 } else { 100 })
+}
+
+/// Leaves room for the longest cycle and for a USB link with 16 ms of latency.
+fn shortest_watchdog(rate: Rate) -> Duration {
+    Duration::from_millis(if rate == Rate::K93_75 { 250 } else { 60 })
+}
+
+pub fn heading(source: &Source) -> Result<(), FileError> {
+    let Heading { format, bus } = source.parse_toml()?;
+    if let Some(format) = format.filter(|format| *format.get_ref() != FORMAT) {
+        let cause = format!("is in format {}, but this softphy reads format {FORMAT}", format.get_ref());
+        return Err(source.error(format.span(), cause));
+    }
+    match bus.filter(|bus| !bus.get_ref().trim().eq_ignore_ascii_case("componet")) {
+        Some(bus) => Err(source.error(bus.span(), format!("bus `{bus}` is not supported: use \"componet\""))),
+        None => Ok(()),
+    }
+}
+
+/// Checks all but overlapping addresses, which a simulated plant may have on purpose.
+pub fn network(source: &Source, file: &File) -> Result<Network, FileError> {
+    if let Some(extra) = file.node.get(MAX_NODES) {
+        return Err(source.error(extra.span(), format!("a network has at most {MAX_NODES} nodes")));
+    }
+    let mut nodes: Vec<Node> = Vec::new();
+    for table in &file.node {
+        let node = node(source, table)?;
+        if let Some(first) = nodes.iter().find(|other| other.name == node.name) {
+            let cause = format!("the name `{}` is already used on line {}", node.name, first.line);
+            return Err(source.error(table.get_ref().name.span(), cause));
+        }
+        nodes.push(node);
+    }
+    wire_segments(source, &file.node, &mut nodes)?;
+    Ok(Network { path: source.path().to_owned(), rate: file.rate, watchdog: watchdog(source, file)?, nodes })
+}
+
+fn watchdog(source: &Source, file: &File) -> Result<Duration, FileError> {
+    let Some(given) = &file.watchdog else { return Ok(default_watchdog(file.rate)) };
+    let shortest = shortest_watchdog(file.rate);
+    if (shortest..=MAX_WATCHDOG).contains(&given.get_ref().0) {
+        return Ok(given.get_ref().0);
+    }
+    Err(source.error(given.span(), format!("at {}, the watchdog is from {shortest:?} to {MAX_WATCHDOG:?}", file.rate)))
+}
+
+fn node(source: &Source, spanned: &Spanned<NodeTable>) -> Result<Node, FileError> {
+    let table = spanned.get_ref();
+    let (name, kind) = (name(source, &table.name)?, table.kind);
+    let last_address = kind.home().macs().len() - 1;
+    let located = u8::try_from(*table.address.get_ref()).ok().and_then(|address| Some((address, kind.mac(address)?)));
+    let (address, mac) = located.ok_or_else(|| {
+        let cause = format!("{name}: address {} is out of range: a {kind} has 0 to {last_address}", table.address);
+        source.error(table.address.span(), cause)
+    })?;
+
+    let size = |key: &str, area: Option<Area>, given: &Option<Spanned<i64>>| {
+        let sizes = if kind.is_bit() { "2 or 4" } else { "8, or a multiple of 16 up to 256" };
+        let Some(given) = given else {
+            let missing = || source.error(spanned.span(), format!("{name}: a {kind} needs `{key}`: {sizes}"));
+            return if area.is_some() { Err(missing()) } else { Ok(0) };
+        };
+        let points = u16::try_from(*given.get_ref()).ok().and_then(Points::new).map(Points::get);
+        match (area, points) {
+            (None, _) if *given.get_ref() == 0 => Ok(0),
+            (None, _) => Err(source.error(given.span(), format!("{name}: a {kind} has no {key}"))),
+            (Some(_), Some(points)) if kind.is_bit() == (points <= 4) => Ok(points),
+            _ => Err(source.error(given.span(), format!("{name}: a {kind} cannot have {given} {key}: use {sizes}"))),
+        }
+    };
+    let inputs = size("inputs", kind.input_area(), &table.inputs)?;
+    let outputs = size("outputs", kind.output_area(), &table.outputs)?;
+
+    let footprint = kind.footprint(address, inputs, outputs);
+    if let Some((_, macs)) = footprint.iter().find(|(area, macs)| macs.end > area.macs().end) {
+        let cause = format!("{name} needs {} addresses from {address}, but the last is {last_address}", macs.len());
+        return Err(source.error(table.address.span(), cause));
+    }
+    Ok(Node { name, kind, address, mac, inputs, outputs, behind: None, depth: 0, line: source.line_of(spanned.span()) })
+}
+
+fn name(source: &Source, given: &Spanned<String>) -> Result<String, FileError> {
+    let name = given.get_ref().trim();
+    let cause = if name.is_empty() || name.chars().count() > MAX_NAME_CHARS {
+        format!("a name has 1 to {MAX_NAME_CHARS} characters")
+    } else if name.contains(char::REPLACEMENT_CHARACTER) {
+        "the name is in a legacy code page: save the file as UTF-8".to_owned()
+    } else {
+        return Ok(name.to_owned());
+    };
+    Err(source.error(given.span(), cause))
+}
+
+/// Resolves each `behind`, and checks the depth and the population of every segment.
+fn wire_segments(source: &Source, tables: &[Spanned<NodeTable>], nodes: &mut [Node]) -> Result<(), FileError> {
+    let mut parents = Vec::new();
+    for (table, node) in tables.iter().zip(&*nodes) {
+        let parent = table.get_ref().behind.as_ref().map(|behind| {
+            let wanted = behind.get_ref().trim();
+            let found = nodes.iter().position(|other| other.name == wanted && other.kind == NodeKind::Repeater);
+            found.ok_or_else(|| source.error(behind.span(), format!("{node}: there is no repeater named `{wanted}`")))
+        });
+        parents.push(parent.transpose()?);
+    }
+
+    let mut population: HashMap<Option<usize>, usize> = HashMap::new();
+    for (index, &parent) in parents.iter().enumerate() {
+        let node = &nodes[index];
+        let refuse = |cause: String| Err(FileError::new(source.path(), Some(node.line), cause));
+        let depth = std::iter::successors(parent, |&repeater| parents[repeater]).take(MAX_DEPTH + 1).count();
+        if depth + usize::from(node.kind == NodeKind::Repeater) > MAX_DEPTH {
+            return refuse(format!("{node} lies too deep: a path may pass at most {MAX_DEPTH} repeaters"));
+        }
+        let count = population.entry(parent).or_default();
+        *count += 1;
+        if *count > MAX_NODES_PER_SEGMENT {
+            let segment =
+                parent.map_or("the trunk".to_owned(), |repeater| format!("the segment of {}", nodes[repeater]));
+            return refuse(format!(
+                "{node} is node {count} on {segment}, but a segment holds at most {MAX_NODES_PER_SEGMENT}: \
+                 move some behind a repeater"
+            ));
+        }
+        nodes[index].behind = parent.map(|repeater| nodes[repeater].mac);
+        nodes[index].depth = depth as u8;
+    }
+    Ok(())
+}
+
+pub fn no_overlaps(network: &Network) -> Result<(), FileError> {
+    let mut owners: HashMap<u16, &Node> = HashMap::new();
+    for node in &network.nodes {
+        for (area, macs) in node.kind.footprint(node.address, node.inputs, node.outputs) {
+            for mac in macs {
+                let Some(owner) = owners.insert(mac, node) else { continue };
+                let (area_name, address) = (area_name(area), mac - area.macs().start);
+                let cause =
+                    format!("{node} overlaps {owner} of line {}: both use {area_name} address {address}", owner.line);
+                return Err(FileError::new(&network.path, Some(node.line), cause));
+            }
+        }
+    }
+    Ok(())
+}
+
+fn area_name(area: Area) -> &'static str {
+    match area {
+        Area::WordIn => "word input",
+        Area::WordOut => "word output",
+        Area::BitIn => "bit input",
+        Area::BitOut => "bit output",
+        Area::Repeater => "repeater",
+    }
+}

@@ -1,0 +1,134 @@
+//! The `sim` keys of a network file, which only the simulator acts on.
+
+use std::ops::RangeInclusive;
+use std::path::PathBuf;
+
+use serde::Deserialize;
+use toml::Spanned;
+
+pub use super::schema::{Time, Value};
+use super::{Network, Node, check, schema};
+use crate::text::{FileError, Source};
+
+/// A network file as the simulator reads it. Its addresses may overlap, as those of a real plant may.
+#[derive(Clone, Debug)]
+pub struct PlantFile {
+    /// The nodes and their wiring.
+    pub network: Network,
+    /// The `[sim]` table.
+    pub settings: PlantSettings,
+    /// The `sim` keys of each node, in the order of the nodes.
+    pub devices: Vec<DeviceSettings>,
+}
+
+/// The `[sim]` table.
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct PlantSettings {
+    /// Chooses whatever the file leaves open: clock errors, delays, places on the cable.
+    pub seed: u64,
+    /// The USB adapter's latency timer.
+    pub latency: Option<Time>,
+    /// The level of a line that nobody drives.
+    pub idle: IdleLevel,
+    /// How the slaves read InTimeDomain.
+    pub in_time_domain: InTimeReading,
+    /// The wire profile that the devices follow, relative to this file.
+    pub profile: Option<PathBuf>,
+}
+
+/// The bus is transformer coupled, so a receiver may show either level between frames.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum IdleLevel {
+    /// Always high, as a fail-safe receiver shows it.
+    #[default]
+    High,
+    /// Always low.
+    Low,
+    /// The last level driven.
+    Held,
+}
+
+/// The standard can be read two ways on when an IN frame starts.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum InTimeReading {
+    /// At InTimeDomain plus the slave's delay of 26 to 29 marks (tables 71, 75 and 78).
+    #[default]
+    PlusDelay,
+    /// At InTimeDomain (9.4.2.3.5).
+    Exact,
+}
+
+/// The `sim` keys of one node.
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct DeviceSettings {
+    /// Inputs follow outputs.
+    pub loopback: Option<Spanned<bool>>,
+    /// Fixed inputs.
+    pub input: Option<Spanned<Value>>,
+    /// The error of its clock.
+    pub clock_ppm: Option<Spanned<f64>>,
+    /// Where its delays lie in tables 71 and 72: 0 at the minimum, 1 at the maximum.
+    pub delay: Option<Spanned<f64>>,
+    /// Where it sits on its segment: 0 at the master port, 1 at the end of the longest cable allowed.
+    pub position: Option<Spanned<f64>>,
+    /// The Identity object's product name.
+    pub product_name: Option<String>,
+    /// The Identity object's vendor ID.
+    pub vendor_id: Option<u16>,
+    /// The Identity object's device type.
+    pub device_type: Option<u16>,
+    /// The Identity object's product code.
+    pub product_code: Option<u16>,
+    /// The Identity object's major revision.
+    pub major_revision: Option<u8>,
+    /// The Identity object's serial number.
+    pub serial_number: Option<u32>,
+}
+
+impl PlantFile {
+    /// Reads and checks the file.
+    pub fn parse(source: &Source) -> Result<Self, FileError> {
+        check::heading(source)?;
+        let file: schema::File = source.parse_toml()?;
+        let network = check::network(source, &file)?;
+        let devices: Vec<_> = file.node.into_iter().map(|table| table.into_inner().sim).collect();
+        network.nodes.iter().zip(&devices).try_for_each(|(node, device)| device.check(source, node))?;
+        if let Some(settings) = &file.sim
+            && settings.get_ref().latency.is_some_and(|latency| latency.0.as_millis() > 40)
+        {
+            return Err(source.error(settings.span(), "sim.latency is at most 40ms"));
+        }
+        Ok(Self { network, settings: file.sim.map(Spanned::into_inner).unwrap_or_default(), devices })
+    }
+}
+
+impl DeviceSettings {
+    fn check(&self, source: &Source, node: &Node) -> Result<(), FileError> {
+        let within = |key: &str, value: &Option<Spanned<f64>>, range: RangeInclusive<f64>| match value {
+            Some(value) if !range.contains(value.get_ref()) => {
+                let cause = format!("{node}: sim.{key} is from {} to {}", range.start(), range.end());
+                Err(source.error(value.span(), cause))
+            }
+            _ => Ok(()),
+        };
+        within("clock_ppm", &self.clock_ppm, -50_000.0..=50_000.0)?;
+        within("delay", &self.delay, 0.0..=1.0)?;
+        within("position", &self.position, 0.0..=1.0)?;
+        if let Some(input) = self.input.as_ref().filter(|input| input.get_ref().fit(node.inputs).is_none()) {
+            return Err(source.error(input.span(), format!("{node}: sim.input does not fit {} inputs", node.inputs)));
+        }
+        match self.loopback.as_ref().filter(|loopback| *loopback.get_ref()) {
+            Some(loopback) if node.inputs == 0 || node.outputs == 0 => {
+                Err(source.error(loopback.span(), format!("{node}: sim.loopback needs both inputs and outputs")))
+            }
+            Some(loopback) if self.input.is_some() => {
+                Err(source.error(loopback.span(), format!("{node}: give sim.loopback or sim.input, not both")))
+            }
+            _ => Ok(()),
+        }
+    }
+}

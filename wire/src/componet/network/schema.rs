@@ -1,0 +1,85 @@
+//! The keys of a network file, with their places in the text.
+
+use std::time::Duration;
+
+use serde::Deserialize;
+use toml::Spanned;
+
+use super::plant::{DeviceSettings, PlantSettings};
+use crate::componet::{NodeKind, Rate};
+
+/// Read before the rest, so that a file for another bus or a later release is refused as such and not for a key.
+#[derive(Deserialize)]
+pub struct Heading {
+    pub format: Option<Spanned<u32>>,
+    pub bus: Option<Spanned<String>>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct File {
+    #[serde(rename = "format")]
+    _format: Option<u32>,
+    #[serde(rename = "bus")]
+    _bus: Option<String>,
+    pub rate: Rate,
+    pub watchdog: Option<Spanned<Time>>,
+    #[serde(default)]
+    pub node: Vec<Spanned<NodeTable>>,
+    pub sim: Option<Spanned<PlantSettings>>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct NodeTable {
+    pub name: Spanned<String>,
+    pub kind: NodeKind,
+    pub address: Spanned<i64>,
+    pub inputs: Option<Spanned<i64>>,
+    pub outputs: Option<Spanned<i64>>,
+    pub behind: Option<Spanned<String>>,
+    #[serde(default)]
+    pub sim: DeviceSettings,
+}
+
+/// A time with its unit, such as `"100ms"`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[serde(try_from = "String")]
+pub struct Time(pub Duration);
+
+impl TryFrom<String> for Time {
+    type Error = String;
+
+    fn try_from(text: String) -> Result<Self, String> {
+        const LONGEST: Duration = Duration::from_secs(24 * 3600);
+        match humantime::parse_duration(&text.replace(',', ".").replace('µ', "u")) {
+            Ok(duration) if duration <= LONGEST => Ok(Self(duration)),
+            Ok(_) => Err(format!("`{text}` is longer than the limit of 24 hours")),
+            Err(_) => Err(format!("`{text}` is not a time: write it like \"100ms\" or \"2s\"")),
+        }
+    }
+}
+
+/// I/O points: one number with point 0 in its lowest bit, or a list of 16-bit words.
+#[derive(Clone, Debug, PartialEq, Eq, Deserialize)]
+#[serde(untagged, expecting = "expected a number that is not negative, or a list of 16-bit words")]
+pub enum Value {
+    /// Up to 63 points.
+    Number(u64),
+    /// Any number of points.
+    Words(Vec<u16>),
+}
+
+impl Value {
+    /// The words of a node with `points` points, unless the value has bits beyond them.
+    pub fn fit(&self, points: u16) -> Option<Vec<u16>> {
+        let mut words = match self {
+            Self::Number(number) => (0..4).map(|index| (number >> (16 * index)) as u16).collect(),
+            Self::Words(words) => words.clone(),
+        };
+        let highest_set = words.iter().enumerate().rfind(|(_, word)| **word != 0);
+        let used = highest_set.map_or(0, |(index, word)| 16 * index + word.ilog2() as usize + 1);
+        words.resize(usize::from(points).div_ceil(16), 0);
+        (used <= usize::from(points)).then_some(words)
+    }
+}

@@ -1,0 +1,165 @@
+//! The wire profile: the points that the standard settles only in its figures, kept as data.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+
+use serde::Deserialize;
+use toml::Spanned;
+
+use super::crc::CrcOrder;
+use super::status::{Layout, Place, STATUS_READ_FIELDS, STATUS_READ_WORDS, STATUS_WRITE_FIELDS, STATUS_WRITE_WORDS};
+use crate::text::{FileError, Source};
+
+const FORMAT: u32 = 1;
+
+/// How frames are put on the line.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct LineProfile {
+    /// Which end of the CRC goes first.
+    pub crc_order: CrcOrder,
+    /// Mark 1 is a low level.
+    pub inverted: bool,
+    /// The driver is on for two marks before the preamble.
+    pub driver_lead: bool,
+    /// The driver stays on for two marks after the CRC.
+    pub driver_tail: bool,
+}
+
+/// The choices that the text of IEC 62026-7 leaves open. The default is provisional and unconfirmed.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Profile {
+    confirmed: bool,
+    line: LineProfile,
+    pub(super) high_octet_first: bool,
+    pub(super) poll_header: u16,
+    pub(super) status_read: Layout,
+    pub(super) status_write: Layout,
+}
+
+impl Profile {
+    /// The default profile as a file, with a comment on each point.
+    pub const PROVISIONAL_TOML: &str = include_str!("provisional-profile.toml");
+
+    /// Reads a profile. Points that the file leaves out keep their provisional value.
+    pub fn load(path: impl AsRef<Path>) -> Result<Self, FileError> {
+        Self::default().amended(&Source::read(path.as_ref())?)
+    }
+
+    /// Reads a profile from text.
+    pub fn from_toml(text: &str) -> Result<Self, FileError> {
+        Self::default().amended(&Source::new("profile", text))
+    }
+
+    /// Whether its owner has checked it against the standard's figures or a real device.
+    pub fn is_confirmed(&self) -> bool {
+        self.confirmed
+    }
+
+    /// How frames are put on the line.
+    #[doc(hidden)]
+    pub fn line(&self) -> LineProfile {
+        self.line
+    }
+
+    fn amended(mut self, source: &Source) -> Result<Self, FileError> {
+        if let Some(format) = source.parse_toml::<Version>()?.format.filter(|format| *format.get_ref() != FORMAT) {
+            let cause = format!("is in format {}, but this softphy reads format {FORMAT}", format.get_ref());
+            return Err(source.error(format.span(), cause));
+        }
+        let file: File = source.parse_toml()?;
+        let two_marks = |marks: Option<Spanned<u8>>, otherwise: bool| match marks {
+            None => Ok(otherwise),
+            Some(marks) if matches!(marks.get_ref(), 0 | 2) => Ok(*marks.get_ref() == 2),
+            Some(marks) => Err(source.error(marks.span(), "the driver's lead and tail are 0 or 2 marks")),
+        };
+        self.confirmed = file.confirmed;
+        self.line = LineProfile {
+            crc_order: file.line.crc_order.unwrap_or(self.line.crc_order),
+            inverted: file.line.mark_one.map_or(self.line.inverted, |level| level == Half::Low),
+            driver_lead: two_marks(file.line.driver_lead, self.line.driver_lead)?,
+            driver_tail: two_marks(file.line.driver_tail, self.line.driver_tail)?,
+        };
+        self.high_octet_first = file.message.first_octet.map_or(self.high_octet_first, |half| half == Half::High);
+
+        let headers = [
+            (&mut self.status_read.header, file.header.status_read),
+            (&mut self.status_write.header, file.header.status_write),
+            (&mut self.poll_header, file.header.poll),
+        ];
+        let last_span =
+            headers.iter().filter_map(|(_, given)| given.as_ref().map(Spanned::span)).max_by_key(|s| s.start);
+        let [read, write, poll] = headers.map(|(header, given)| {
+            *header = given.map_or(*header, Spanned::into_inner);
+            *header
+        });
+        if let Some(span) = last_span.filter(|_| read == write || read == poll || write == poll) {
+            return Err(source.error(span, "the three header words must differ"));
+        }
+        self.status_read.amend(source, file.status_read)?;
+        self.status_write.amend(source, file.status_write)?;
+        Ok(self)
+    }
+}
+
+impl Default for Profile {
+    fn default() -> Self {
+        let blank = Self {
+            confirmed: false,
+            line: LineProfile::default(),
+            high_octet_first: false,
+            poll_header: 0,
+            status_read: Layout::blank(STATUS_READ_WORDS, &STATUS_READ_FIELDS),
+            status_write: Layout::blank(STATUS_WRITE_WORDS, &STATUS_WRITE_FIELDS),
+        };
+        blank.amended(&Source::new("built-in profile", Self::PROVISIONAL_TOML)).expect("the built-in profile is valid")
+    }
+}
+
+/// Read before the rest, so that a newer file is refused for its version and not for a key.
+#[derive(Deserialize)]
+struct Version {
+    format: Option<Spanned<u32>>,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+struct File {
+    #[serde(rename = "format")]
+    _format: u32,
+    confirmed: bool,
+    line: LineTable,
+    message: MessageTable,
+    header: HeaderTable,
+    status_read: BTreeMap<Spanned<String>, Place>,
+    status_write: BTreeMap<Spanned<String>, Place>,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(deny_unknown_fields)]
+struct LineTable {
+    crc_order: Option<CrcOrder>,
+    mark_one: Option<Half>,
+    driver_lead: Option<Spanned<u8>>,
+    driver_tail: Option<Spanned<u8>>,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(deny_unknown_fields)]
+struct MessageTable {
+    first_octet: Option<Half>,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(deny_unknown_fields)]
+struct HeaderTable {
+    status_read: Option<Spanned<u16>>,
+    status_write: Option<Spanned<u16>>,
+    poll: Option<Spanned<u16>>,
+}
+
+#[derive(Clone, Copy, PartialEq, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+enum Half {
+    Low,
+    High,
+}
