@@ -1,0 +1,107 @@
+//! The Alchitry Cu: its pins, and the top level that joins them to a core.
+
+mod primitives;
+
+use rust_hdl::prelude::*;
+use rust_hdl_bsp_alchitry_cu::pins::map_alchitry_pin_to_cu_pad;
+
+use crate::componet::Core;
+use primitives::{OutputRegister, Pll};
+
+/// A revision of the board. They differ in their LED and header pins.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Board {
+    CuV1,
+    CuV2,
+}
+
+impl Board {
+    pub const ALL: [Self; 2] = [Self::CuV1, Self::CuV2];
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::CuV1 => "cu-v1",
+            Self::CuV2 => "cu-v2",
+        }
+    }
+
+    /// The pin constraints. From the clock's frequency nextpnr derives the PLL's, and fails if the design misses it.
+    pub fn pcf(self) -> String {
+        let ([receive, transmit, enable], leds) = match self {
+            Self::CuV1 => (
+                ["A2", "A3", "A5"].map(map_alchitry_pin_to_cu_pad),
+                ["J11", "K11", "K12", "K14", "L12", "L14", "M12", "N14"],
+            ),
+            // Header pins A3, A5 and A9.
+            Self::CuV2 => (["C1", "D3", "B1"], ["J11", "K11", "G12", "H12", "K14", "J12", "L14", "K12"]),
+        };
+        let mut lines = vec![
+            "set_io clock P7".to_owned(),
+            "set_frequency clock 100".to_owned(),
+            "set_io -pullup yes reset_n P8".to_owned(),
+            "set_io -pullup yes uart_rx P14".to_owned(),
+            "set_io uart_tx M9".to_owned(),
+            format!("set_io -pullup yes bus_rx {receive}"),
+            format!("set_io bus_tx {transmit}"),
+            format!("set_io bus_enable {enable}"),
+        ];
+        lines.extend(leds.iter().enumerate().map(|(index, pad)| format!("set_io leds[{index}] {pad}")));
+        lines.join("\n") + "\n"
+    }
+}
+
+/// The CompoNet core with its PLL and pads.
+#[derive(LogicBlock)]
+pub struct Top {
+    pub clock: Signal<In, Clock>,
+    pub reset_n: Signal<In, Bit>,
+    pub uart_rx: Signal<In, Bit>,
+    pub uart_tx: Signal<Out, Bit>,
+    pub bus_rx: Signal<In, Bit>,
+    pub bus_tx: Signal<Out, Bit>,
+    pub bus_enable: Signal<Out, Bit>,
+    pub leds: Signal<Out, Bits<8>>,
+    pll: Pll,
+    core: Core,
+    data_pad: OutputRegister,
+    enable_pad: OutputRegister,
+}
+
+impl Top {
+    pub fn new(design_hash: u64) -> Self {
+        Self {
+            clock: Signal::default(),
+            reset_n: Signal::default(),
+            uart_rx: Signal::default(),
+            uart_tx: Signal::default(),
+            bus_rx: Signal::default(),
+            bus_tx: Signal::default(),
+            bus_enable: Signal::default(),
+            leds: Signal::default(),
+            pll: Pll::default(),
+            core: Core::new(design_hash),
+            data_pad: OutputRegister::default(),
+            enable_pad: OutputRegister::default(),
+        }
+    }
+}
+
+impl Logic for Top {
+    #[hdl_gen]
+    fn update(&mut self) {
+        self.pll.pad.next = self.clock.val();
+        self.core.clock.next = self.pll.clock.val();
+        self.core.reset.next = !self.reset_n.val() || !self.pll.locked.val();
+        self.core.uart_rx.next = self.uart_rx.val();
+        self.core.bus_rx.next = self.bus_rx.val();
+        self.uart_tx.next = self.core.uart_tx.val();
+        self.leds.next = self.core.leds.val();
+
+        self.data_pad.clock.next = self.pll.clock.val();
+        self.data_pad.level.next = self.core.bus_tx.val();
+        self.bus_tx.next = self.data_pad.pad.val();
+        self.enable_pad.clock.next = self.pll.clock.val();
+        self.enable_pad.level.next = self.core.bus_enable.val();
+        self.bus_enable.next = self.enable_pad.pad.val();
+    }
+}

@@ -1,0 +1,17 @@
+//! Small blocks that know nothing of any bus.
+
+mod divider;
+mod mailbox;
+mod parameters;
+mod ring;
+mod stopwatch;
+mod synchroniser;
+mod timebase;
+
+pub use divider::Divider;
+pub use mailbox::Mailbox;
+pub use parameters::{Fixed, Preset};
+pub use ring::Ring;
+pub use stopwatch::Stopwatch;
+pub use synchroniser::Synchroniser;
+pub use timebase::Timebase;
