@@ -1,0 +1,109 @@
+//! The level on the bus at the board's port, from everything that drives it.
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+use std::io::{self, Write};
+
+use softphy_wire::componet::network::plant::IdleLevel;
+
+use crate::Picos;
+
+/// One driver changes what it does. `None` is off.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+struct Change {
+    at: Picos,
+    from: Option<bool>,
+    to: Option<bool>,
+}
+
+/// A differential pair. Drivers that disagree cancel out, and the receiver's hysteresis then keeps its last level.
+pub struct Line {
+    idle: IdleLevel,
+    coming: BinaryHeap<Reverse<Change>>,
+    /// How many drive it low, and how many high.
+    drivers: [i32; 2],
+    level: bool,
+    recording: Option<io::Result<vcd::Writer<Box<dyn Write + Send>>>>,
+}
+
+impl Line {
+    /// A line that nobody drives.
+    pub fn new(idle: IdleLevel) -> Self {
+        let level = idle == IdleLevel::High;
+        Self { idle, coming: BinaryHeap::new(), drivers: [0; 2], level, recording: None }
+    }
+
+    /// Adds a driver that takes each level at its time, and turns off at `end`.
+    pub fn drive(&mut self, levels: impl IntoIterator<Item = (Picos, bool)>, end: Picos) {
+        let mut from = None;
+        for (at, to) in levels.into_iter().map(|(at, level)| (at, Some(level))).chain([(end, None)]) {
+            if to != from {
+                self.change(at, from, to);
+                from = to;
+            }
+        }
+    }
+
+    pub(super) fn change(&mut self, at: Picos, from: Option<bool>, to: Option<bool>) {
+        self.coming.push(Reverse(Change { at, from, to }));
+    }
+
+    /// The level at `now`, and when it may next change.
+    pub(super) fn level(&mut self, now: Picos) -> (bool, Option<Picos>) {
+        while let Some(&Reverse(change)) = self.coming.peek().filter(|change| change.0.at <= now) {
+            self.coming.pop();
+            for (level, step) in [(change.from, -1), (change.to, 1)] {
+                if let Some(level) = level {
+                    self.drivers[usize::from(level)] += step;
+                }
+            }
+            if self.coming.peek().is_none_or(|next| next.0.at != change.at) {
+                self.settle(change.at);
+            }
+        }
+        (self.level, self.coming.peek().map(|change| change.0.at))
+    }
+
+    fn settle(&mut self, at: Picos) {
+        let level = match (self.drivers, self.idle) {
+            ([0, 0], IdleLevel::High) => true,
+            ([0, 0], IdleLevel::Low) => false,
+            ([low, high], _) if (low == 0) != (high == 0) => high > 0,
+            _ => self.level,
+        };
+        if level != self.level {
+            self.level = level;
+            self.record(at, Some(level));
+        }
+    }
+
+    /// Starts writing the level to a VCD file, as a signal named `bus`.
+    pub(crate) fn start_recording(&mut self, file: Box<dyn Write + Send>, now: Picos) {
+        let mut writer = vcd::Writer::new(file);
+        let header = (|| {
+            writer.timescale(1, vcd::TimescaleUnit::PS)?;
+            writer.add_module("trunk")?;
+            writer.add_wire(1, "bus")?;
+            writer.upscope()?;
+            writer.enddefinitions()
+        })();
+        self.recording = Some(header.map(|()| writer));
+        self.record(now, Some(self.level));
+    }
+
+    /// Ends the file, and returns the first error in writing it.
+    pub(crate) fn finish_recording(&mut self, now: Picos) -> io::Result<()> {
+        self.record(now, None);
+        self.recording.take().map_or(Ok(()), |recording| recording?.flush())
+    }
+
+    fn record(&mut self, at: Picos, level: Option<bool>) {
+        if let Some(Ok(writer)) = &mut self.recording {
+            let stamped = writer.timestamp(at.0);
+            let written = stamped.and_then(|()| level.map_or(Ok(()), |l| writer.change_scalar(vcd::IdCode::FIRST, l)));
+            if let Err(error) = written {
+                self.recording = Some(Err(error));
+            }
+        }
+    }
+}

@@ -1,0 +1,159 @@
+//! The network access state machine (5.4).
+
+use std::time::Duration;
+
+use softphy_wire::componet::frame::{Beacon, CnTarget, Trigger};
+use softphy_wire::componet::status::{Identity, StatusWrite};
+use softphy_wire::componet::{Frame, MacId, Marks, Rate};
+
+use super::timing::default_cn_time;
+use crate::Picos;
+
+/// Figure 51 is not in our copy. 9.4.3.1.4 promises a frame every 30 ms and a BEACON every 250 ms, so the model listens
+/// at each rate for just over the first, and waits just over the second once it has heard a good frame.
+const DWELL: Duration = Duration::from_millis(32);
+const WAIT_FOR_BEACON: Duration = Duration::from_millis(260);
+const CN_COUNTER_LIMIT: u8 = 16;
+
+/// Table 67.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum AccessState {
+    /// Looking for the data rate.
+    SpeedDetection,
+    /// Waiting to be admitted, and counting its CN frames.
+    Offline,
+    /// Refused by the master.
+    Locked,
+    /// Exchanging I/O and messages.
+    Online,
+    /// Exchanging messages only.
+    EventOnly,
+    /// It takes its address for a duplicate, until its power is cycled.
+    CommunicationFault,
+}
+
+impl AccessState {
+    pub(super) fn is_participated(self) -> bool {
+        matches!(self, Self::Online | Self::EventOnly)
+    }
+
+    pub(super) fn is_non_participated(self) -> bool {
+        matches!(self, Self::Offline | Self::Locked)
+    }
+}
+
+#[derive(Debug)]
+pub struct Access {
+    pub state: AccessState,
+    /// The rate that it has found, or is trying.
+    pub rate: Rate,
+    /// The last BEACON heard.
+    pub beacon: Beacon,
+    /// The last STW taken.
+    pub settings: StatusWrite,
+    /// When the present rate is given up, or the network watchdog runs out.
+    deadline: Picos,
+    cn_counter: u8,
+}
+
+impl Access {
+    /// Powers up at `now`, trying `rate` first.
+    pub fn new(rate: Rate, now: Picos) -> Self {
+        Self {
+            state: AccessState::SpeedDetection,
+            rate,
+            beacon: Beacon { control_code: 0, speed_code: 0, last_repeater: 0, gate_count: 0 },
+            settings: StatusWrite::default(),
+            deadline: now + DWELL,
+            cn_counter: 0,
+        }
+    }
+
+    pub fn check_timers(&mut self, now: Picos) {
+        while self.deadline <= now {
+            let expired = self.deadline;
+            match self.state {
+                AccessState::SpeedDetection => *self = Self::new(Rate::ALL[(self.rate as usize + 1) % 4], expired),
+                AccessState::Offline | AccessState::Locked => *self = Self::new(self.rate, expired),
+                AccessState::Online | AccessState::EventOnly => self.enter(AccessState::Offline, expired),
+                AccessState::CommunicationFault => return,
+            }
+        }
+    }
+
+    /// Takes a good frame at the device's own rate.
+    pub fn hear(&mut self, frame: &Frame, now: Picos) {
+        match (self.state, frame) {
+            (AccessState::CommunicationFault, _) => {}
+            (AccessState::SpeedDetection, Frame::Beacon(beacon)) if beacon.speed_code == self.rate.speed_code() => {
+                self.beacon = *beacon;
+                self.enter(AccessState::Offline, now);
+            }
+            (AccessState::SpeedDetection, _) => self.deadline = now + WAIT_FOR_BEACON,
+            (state, frame) => {
+                if let Frame::Beacon(beacon) = frame {
+                    self.beacon = *beacon;
+                }
+                if state.is_non_participated() || frame.trigger().is_some() {
+                    self.deadline = now + self.watchdog();
+                }
+            }
+        }
+    }
+
+    /// The time domain of the CN frame that `trigger` asks of this device, if it asks for one.
+    pub fn answer_cn(&mut self, trigger: Trigger, mac: MacId) -> Option<Marks> {
+        let group_bits = match (trigger.cn_target, self.state) {
+            (CnTarget::Participated, state) if state.is_participated() => {
+                Some(self.settings.cn_address_mask).filter(|&bits| bits <= 5).unwrap_or(0)
+            }
+            (CnTarget::NonParticipated, AccessState::Offline | AccessState::Locked)
+            | (CnTarget::Fault, AccessState::CommunicationFault) => 2 + self.beacon.control_code.min(2),
+            _ => return None,
+        };
+        if mac.get() >> group_bits != trigger.cn_mac.get() >> group_bits {
+            return None;
+        }
+        if self.state.is_participated() {
+            return Some(self.settings.cn_time_domain);
+        }
+        if self.state == AccessState::Offline {
+            self.cn_counter += 1;
+            if self.cn_counter == CN_COUNTER_LIMIT {
+                self.state = AccessState::CommunicationFault;
+            }
+        }
+        Some(default_cn_time(self.rate, mac.get() % (1 << group_bits), self.beacon.gate_count))
+    }
+
+    /// Takes an STW that table 28 lets through to the identity check, and says whether it passed that.
+    pub fn write(&mut self, write: StatusWrite, identity: Identity, now: Picos) -> bool {
+        if (write.vendor_id, write.serial_number) != (identity.vendor_id, identity.serial_number) {
+            self.state = AccessState::CommunicationFault;
+            return false;
+        }
+        let next = match (write.running, write.event_only, self.state) {
+            (false, ..) if write.unregistrant => AccessState::Locked,
+            (false, ..) | (true, true, AccessState::Online) => AccessState::Offline,
+            // 5.2.2.7.6 and 5.4.2.
+            (true, ..) if self.beacon.gate_count > 2 => return true,
+            (true, false, AccessState::EventOnly) => return true,
+            (true, false, _) => AccessState::Online,
+            (true, true, _) => AccessState::EventOnly,
+        };
+        self.settings = write;
+        self.enter(next, now);
+        true
+    }
+
+    fn enter(&mut self, state: AccessState, now: Picos) {
+        self.state = state;
+        self.cn_counter = 0;
+        self.deadline = now + self.watchdog();
+    }
+
+    /// Table 66.
+    fn watchdog(&self) -> Duration {
+        Duration::from_millis(if self.rate == Rate::K93_75 { 650 } else { 200 })
+    }
+}

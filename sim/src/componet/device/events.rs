@@ -1,0 +1,96 @@
+//! How a device answers A_EVENT and B_EVENT frames (5.2.2.6.6, tables 26 to 28).
+
+use std::time::Duration;
+
+use softphy_wire::componet::fragment::Received;
+use softphy_wire::componet::frame::{Event, EventCommand};
+use softphy_wire::componet::message::{Body, Message};
+use softphy_wire::componet::status::{LinkRequest, NodeStatus};
+use softphy_wire::componet::{Frame, MacId, NodeKind, Points};
+
+use super::Device;
+use super::timing::{DelayRange, EVENT_DELAY, STW_DELAY};
+use crate::Picos;
+
+/// The longest that a state transition may take (5.4.2). The receive buffer is busy meanwhile.
+const TRANSITION_TIME: Duration = Duration::from_micros(500);
+
+impl Device {
+    pub(super) fn answer_b_event(&mut self, event: &Event, now: Picos) -> Option<(DelayRange, Frame)> {
+        let request = LinkRequest::from_words(&event.words, &self.profile)?;
+        let state = self.state();
+        let for_my_state = match event.command {
+            EventCommand::Request => state.is_participated(),
+            EventCommand::RequestNonParticipated => state.is_non_participated(),
+            EventCommand::Ack | EventCommand::Nak => return None,
+        };
+        let header = vec![request.header(&self.profile)];
+        let (delay, command, words) = match request {
+            LinkRequest::Poll if event.ack_required || !for_my_state || !state.is_participated() => return None,
+            LinkRequest::Poll => {
+                let fragment = self.mailbox.poll(now)?;
+                return Some((EVENT_DELAY, Frame::AEvent(Event::request(self.node.mac, MacId::MASTER, fragment))));
+            }
+            // Table 4: the other states do not receive B_EVENT frames.
+            _ if !state.is_participated() && !state.is_non_participated() => return None,
+            LinkRequest::Read if now < self.busy_until => (EVENT_DELAY, EventCommand::Nak, header),
+            LinkRequest::Write(_) if now < self.busy_until => (STW_DELAY, EventCommand::Nak, header),
+            _ if !for_my_state => return None,
+            LinkRequest::Read => (EVENT_DELAY, EventCommand::Ack, self.status().to_words(&self.profile)),
+            LinkRequest::Write(write) => {
+                if !self.access.write(write, self.identity, now) {
+                    return None;
+                }
+                self.busy_until = now + TRANSITION_TIME;
+                self.restart_at = write.reset_request.then_some(self.busy_until);
+                (STW_DELAY, EventCommand::Ack, header)
+            }
+        };
+        event.ack_required.then(|| (delay, Frame::BEvent(event.answer(command, words))))
+    }
+
+    pub(super) fn answer_a_event(&mut self, event: &Event, now: Picos) -> Option<(DelayRange, Frame)> {
+        let command = match event.command {
+            _ if !self.state().is_participated() => return None,
+            EventCommand::Ack => {
+                self.mailbox.acknowledged();
+                if self.restart_when_answered && !self.mailbox.is_busy() {
+                    self.restart_at = Some(now);
+                }
+                return None;
+            }
+            EventCommand::Nak | EventCommand::RequestNonParticipated => return None,
+            EventCommand::Request if self.mailbox.is_busy() => EventCommand::Nak,
+            EventCommand::Request => {
+                self.take_fragment(&event.words, now);
+                EventCommand::Ack
+            }
+        };
+        event.ack_required.then(|| (EVENT_DELAY, Frame::AEvent(event.answer(command, Vec::new()))))
+    }
+
+    fn take_fragment(&mut self, words: &[u16], now: Picos) {
+        let (envelope, body) = match self.mailbox.receive(words, &self.profile) {
+            Received::Complete(Message { envelope, body: Body::Request(request) }) if envelope.dst == self.node.mac => {
+                (envelope, Body::response(request.service, self.serve(&request, now)))
+            }
+            Received::Refused { envelope, is_request: true, status } => (envelope, Body::Failure(status)),
+            _ => return,
+        };
+        self.mailbox.post(&Message { envelope: envelope.reply(), body }, &self.profile, self.access.rate, now);
+    }
+
+    fn status(&self) -> NodeStatus {
+        let beacon = self.access.beacon;
+        NodeStatus {
+            identity: self.identity,
+            repeater: self.node.kind == NodeKind::Repeater,
+            inputs: Points::new(self.node.inputs),
+            outputs: Points::new(self.node.outputs),
+            gate_count: beacon.gate_count,
+            control_code: beacon.control_code,
+            last_repeater: beacon.last_repeater,
+            speed_code: self.access.rate.speed_code(),
+        }
+    }
+}

@@ -1,0 +1,197 @@
+//! A slave or repeater.
+
+mod access;
+mod connection;
+mod events;
+mod mailbox;
+mod objects;
+mod repeater;
+mod timing;
+
+use std::sync::Arc;
+
+use rand::Rng;
+use softphy_wire::componet::frame::{Cn, In, Trigger};
+use softphy_wire::componet::network::Node;
+use softphy_wire::componet::network::plant::InTimeReading;
+use softphy_wire::componet::status::Identity;
+use softphy_wire::componet::{Frame, Marks, NodeKind, Points, Profile, Rate};
+
+use super::cable::Transmission;
+use crate::{Picos, Plant};
+use access::Access;
+pub use access::AccessState;
+use connection::Connection;
+use mailbox::Mailbox;
+use objects::Parameters;
+use timing::{COMPENSATED_DELAY, CYCLIC_DELAY, DelayRange, Timing};
+
+/// No maker has this vendor ID. 0xFFFF is kept for STW_Dup (table 68).
+const SIMULATED_VENDOR: u16 = 0xFFFE;
+const GENERAL_PURPOSE_DISCRETE_IO: u16 = 0x07;
+const COMPONET_REPEATER: u16 = 0x26;
+
+#[derive(Debug)]
+pub struct Device {
+    pub node: Node,
+    identity: Identity,
+    product_name: String,
+    profile: Profile,
+    timing: Timing,
+    input_delay: DelayRange,
+    /// `None` if the inputs follow the outputs.
+    fixed_inputs: Option<Vec<u16>>,
+    access: Access,
+    connection: Connection,
+    mailbox: Mailbox,
+    parameters: Parameters,
+    /// Counts cycle starts and restarts. Either cancels the frames that the device was about to send.
+    cycle: u64,
+    busy_until: Picos,
+    restart_when_answered: bool,
+    restart_at: Option<Picos>,
+}
+
+impl Device {
+    /// The `index`-th node of the plant, just powered up.
+    pub fn new(plant: &Plant, index: usize, random: &mut impl Rng) -> Self {
+        let (node, settings) = (plant.file.network.nodes()[index].clone(), &plant.file.devices[index]);
+        let mut identity = Identity::default();
+        identity.vendor_id = settings.vendor_id.unwrap_or(SIMULATED_VENDOR);
+        let device_type = if node.kind == NodeKind::Repeater { COMPONET_REPEATER } else { GENERAL_PURPOSE_DISCRETE_IO };
+        identity.device_type = settings.device_type.unwrap_or(device_type);
+        identity.product_code = settings.product_code.unwrap_or(1 + node.kind as u16);
+        identity.major_revision = settings.major_revision.unwrap_or(1);
+        identity.serial_number = settings.serial_number.unwrap_or(random.random_range(0..u32::MAX));
+        let fixed_inputs = settings.input.as_ref().and_then(|input| input.get_ref().fit(node.inputs));
+        let loopback = settings.loopback.as_ref().is_some_and(|loopback| *loopback.get_ref());
+        Self {
+            identity,
+            product_name: settings.product_name.clone().unwrap_or_else(|| format!("Simulated {}", node.kind)),
+            profile: plant.profile.clone(),
+            timing: Timing::new(settings, random),
+            input_delay: match plant.file.settings.in_time_domain {
+                InTimeReading::PlusDelay => CYCLIC_DELAY,
+                InTimeReading::Exact => COMPENSATED_DELAY,
+            },
+            fixed_inputs: (!loopback).then(|| fixed_inputs.unwrap_or_default()),
+            access: Access::new(Rate::ALL[random.random_range(0..4)], Picos(0)),
+            connection: Connection::default(),
+            mailbox: Mailbox::default(),
+            parameters: Parameters::default(),
+            cycle: 0,
+            busy_until: Picos(0),
+            restart_when_answered: false,
+            restart_at: None,
+            node,
+        }
+    }
+
+    pub fn state(&self) -> AccessState {
+        self.access.state
+    }
+
+    pub fn cycle(&self) -> u64 {
+        self.cycle
+    }
+
+    pub fn outputs(&self) -> Option<&[u16]> {
+        self.connection.outputs.as_deref()
+    }
+
+    pub fn take_outputs_changed(&mut self) -> bool {
+        std::mem::take(&mut self.connection.outputs_changed)
+    }
+
+    pub fn check_timers(&mut self, now: Picos) {
+        if self.restart_at.take_if(|time| *time <= now).is_some() {
+            self.access = Access::new(Rate::M4, now);
+            self.restart_when_answered = false;
+            self.cycle += 1;
+        }
+        self.access.check_timers(now);
+        self.connection.check_timer(now);
+        self.mailbox.check_timer(now);
+        self.leave_if_not_participated();
+    }
+
+    /// Takes an undamaged frame from the master's side, and returns the frames to send and when.
+    pub fn receive(&mut self, sent: &Transmission) -> Vec<(Picos, Frame)> {
+        let end = sent.end() + self.timing.place(sent.rate);
+        self.check_timers(end);
+        if sent.rate != self.access.rate {
+            return Vec::new();
+        }
+        self.access.hear(&sent.frame, end);
+        let event_answer = match &*sent.frame {
+            Frame::Out { trigger, words } => return self.start_cycle(*trigger, Some(words), end),
+            Frame::Trg(trigger) => return self.start_cycle(*trigger, None, end),
+            Frame::AEvent(event) if event.dst == self.node.mac => self.answer_a_event(event, end),
+            Frame::BEvent(event) if event.dst == self.node.mac => self.answer_b_event(event, end),
+            _ => None,
+        };
+        self.leave_if_not_participated();
+        Vec::from_iter(event_answer.map(|(delay, frame)| (end + self.timing.delay(sent.rate, delay, Marks(0)), frame)))
+    }
+
+    /// Puts on the cable a frame that [`receive`](Self::receive) returned in `cycle`, unless that cycle is over.
+    pub fn transmission(&self, index: usize, frame: Frame, cycle: u64, start: Picos) -> Option<Transmission> {
+        let rate = self.access.rate;
+        (cycle == self.cycle).then(|| Transmission {
+            origin: Some(index),
+            marks: frame.to_marks(self.profile.line().crc_order).into(),
+            frame: Arc::new(frame),
+            rate,
+            mark_ns: self.timing.mark_ns(rate),
+            start,
+            place: self.timing.place(rate),
+        })
+    }
+
+    fn start_cycle(&mut self, trigger: Trigger, image: Option<&[u16]>, end: Picos) -> Vec<(Picos, Frame)> {
+        self.cycle += 1;
+        let (src, rate) = (self.node.mac, self.access.rate);
+        let mut frames = Vec::new();
+        if let Some(time_domain) = self.access.answer_cn(trigger, src) {
+            let cn = Cn {
+                dup_check_off: self.state() == AccessState::Locked,
+                event_pending: self.mailbox.wants_poll(end),
+                src,
+                warning: self.parameters.voltage_is_low(),
+                alarm: false,
+            };
+            frames.push((end + self.timing.delay(rate, CYCLIC_DELAY, time_domain), Frame::Cn(cn)));
+        }
+        if self.state() != AccessState::Online {
+            return frames;
+        }
+        // Inputs are latched now, before this frame's outputs have reached the terminals.
+        if let Some(points) = Points::new(self.node.inputs).filter(|_| trigger.refresh) {
+            let words = self.fixed_inputs.as_deref().or(self.outputs()).unwrap_or_default().to_vec();
+            let start = end + self.timing.delay(rate, self.input_delay, self.access.settings.in_time_domain);
+            frames.push((start, Frame::In(In { src, points, words })));
+        }
+        let outputs = image.filter(|_| trigger.refresh).and_then(|image| self.pick_outputs(image));
+        self.connection.trigger(outputs, end);
+        frames
+    }
+
+    /// 5.2.2.1.5. A frame that is too short to hold them gives none.
+    fn pick_outputs(&self, image: &[u16]) -> Option<Vec<u16>> {
+        let offset = if self.node.kind.is_bit() { 2 * usize::from(self.node.address % 8) } else { 0 };
+        let first = 16 * usize::from(self.access.settings.out_block_pointer) + offset;
+        let mut words = vec![0; usize::from(self.node.outputs).div_ceil(16)];
+        for point in 0..usize::from(self.node.outputs) {
+            let bit = image.get((first + point) / 16)? >> ((first + point) % 16) & 1;
+            words[point / 16] |= bit << (point % 16);
+        }
+        (!words.is_empty()).then_some(words)
+    }
+
+    fn leave_if_not_participated(&mut self) {
+        if !self.state().is_participated() {
+            self.connection.close();
+            self.mailbox = Mailbox::default();
+        }
+    }
+}

@@ -1,0 +1,75 @@
+//! When a device answers: its clock, its delays and its default CN slot.
+
+use rand::Rng;
+use softphy_wire::componet::network::plant::DeviceSettings;
+use softphy_wire::componet::{Marks, Rate};
+
+use crate::Picos;
+use crate::componet::cable::longest_delay;
+
+/// The least and the greatest of a MAC delay, in marks.
+pub type DelayRange = (f64, f64);
+
+/// Table 71.
+pub const CYCLIC_DELAY: DelayRange = (26.0, 29.0);
+pub const EVENT_DELAY: DelayRange = (25.0, 27.0);
+pub const STW_DELAY: DelayRange = (30.0, 32.0);
+/// What is left of the cyclic delay in a device that takes the fixed part off its InTimeDomain.
+pub const COMPENSATED_DELAY: DelayRange = (0.0, 3.0);
+/// Table 72.
+pub const REPEAT_DELAY: DelayRange = (32.0, 35.0);
+
+const PHYSICAL_DELAY_NS: f64 = 150.0;
+
+/// The first-segment columns of annex G.
+const DEFAULT_SLOTS_FAST: [u32; 16] =
+    [170, 286, 402, 518, 634, 750, 866, 982, 1099, 1216, 1333, 1450, 1567, 1684, 1801, 1918];
+const DEFAULT_SLOTS_1M5: [u32; 16] =
+    [170, 304, 438, 572, 706, 840, 974, 1109, 1244, 1379, 1514, 1649, 1784, 1919, 2055, 2191];
+const DEFAULT_SLOTS_93K75: [u32; 16] =
+    [170, 280, 390, 500, 610, 720, 830, 940, 1051, 1162, 1273, 1384, 1495, 1606, 1717, 1828];
+
+/// CnDefaultTimeDomain for the `slot`-th node of a group, behind `gate_count` repeaters.
+pub fn default_cn_time(rate: Rate, slot: u16, gate_count: u8) -> Marks {
+    let slots = match rate {
+        Rate::M4 | Rate::M3 => DEFAULT_SLOTS_FAST,
+        Rate::M1_5 => DEFAULT_SLOTS_1M5,
+        Rate::K93_75 => DEFAULT_SLOTS_93K75,
+    };
+    Marks(slots[usize::from(slot % 16)] - 64 * u32::from(gate_count.min(2)))
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Timing {
+    clock_ppm: f64,
+    /// 0 for the least of every delay, 1 for the greatest.
+    slowness: f64,
+    /// 0 at the master port, 1 at the end of the longest cable.
+    position: f64,
+}
+
+impl Timing {
+    /// Draws whatever the file leaves open from the range that the standard allows.
+    pub fn new(settings: &DeviceSettings, random: &mut impl Rng) -> Self {
+        let drawn = [random.random_range(-500.0..=500.0), random.random(), random.random()];
+        let given = [&settings.clock_ppm, &settings.delay, &settings.position];
+        let [clock_ppm, slowness, position] =
+            std::array::from_fn(|index| given[index].as_ref().map_or(drawn[index], |value| *value.get_ref()));
+        Self { clock_ppm, slowness, position }
+    }
+
+    pub fn mark_ns(self, rate: Rate) -> f64 {
+        rate.mark_ns() / (1.0 + self.clock_ppm * 1e-6)
+    }
+
+    /// The cable's delay from the segment's master port.
+    pub fn place(self, rate: Rate) -> Picos {
+        Picos::from_ns(longest_delay(rate).ns() * self.position)
+    }
+
+    /// The time from a frame's end at the device to the start of its answer.
+    pub fn delay(self, rate: Rate, (least, most): DelayRange, time_domain: Marks) -> Picos {
+        let marks = f64::from(time_domain.0) + least + self.slowness * (most - least);
+        Picos::from_ns(marks * self.mark_ns(rate) + self.slowness * PHYSICAL_DELAY_NS)
+    }
+}

@@ -1,0 +1,31 @@
+//! A board and a plant with no hardware. The board is softphy's gateware under Verilator, reached only through its
+//! pins; the nodes follow the tables of the standard; and a referee reports every collision and missed deadline.
+//!
+//! A [`Simulator`] is a byte stream like a serial port. Simulated time passes only while it is being read, so a run is
+//! the same on any machine.
+//!
+//! ```
+//! use softphy_sim::{Plant, Simulator};
+//!
+//! let simulator = Simulator::new(Plant::demo());
+//! // Hand a clone to `softphy::Port::simulated`, run a master, and then ask the referee:
+//! assert!(simulator.violations().is_empty());
+//! ```
+
+#[doc(hidden)]
+pub mod board;
+mod componet;
+#[cfg(unix)]
+mod pty;
+mod simulator;
+mod time;
+mod usb;
+
+#[doc(hidden)]
+pub use componet::{AccessState, Observation};
+pub use componet::{Plant, Violation};
+#[cfg(unix)]
+pub use pty::Pty;
+pub use simulator::Simulator;
+#[doc(hidden)]
+pub use time::Picos;

@@ -1,0 +1,79 @@
+//! Offers the simulated board on a pseudo-terminal.
+
+use std::fs::File;
+use std::io::{self, ErrorKind, Read, Write};
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use rustix::fs::{Mode, OFlags};
+use rustix::pty::{self, OpenptFlags};
+use rustix::termios::{self, OptionalActions};
+
+use crate::Simulator;
+
+/// A host that has written nothing for this much simulated time has gone.
+const HOST_GONE: Duration = Duration::from_millis(100);
+
+/// What a serial driver would hold for a host that does not read. Beyond it, bytes are lost, as they would be there.
+const BACKLOG_BYTES: usize = 64 * 1024;
+
+/// A pseudo-terminal that any program can open as the board's serial port.
+pub struct Pty {
+    simulator: Simulator,
+    controller: File,
+    /// Held open, so that the controller does not hang up between hosts.
+    terminal: File,
+    path: PathBuf,
+    backlog: Vec<u8>,
+    last_heard: Option<Duration>,
+}
+
+impl Pty {
+    /// Creates the terminal.
+    pub fn open(simulator: Simulator) -> io::Result<Self> {
+        let controller = pty::openpt(OpenptFlags::RDWR | OpenptFlags::NOCTTY)?;
+        pty::grantpt(&controller)?;
+        pty::unlockpt(&controller)?;
+        let path = PathBuf::from(pty::ptsname(&controller, Vec::new())?.to_string_lossy().into_owned());
+        rustix::fs::fcntl_setfl(&controller, OFlags::NONBLOCK)?;
+        let terminal = rustix::fs::open(&path, OFlags::RDWR | OFlags::NOCTTY | OFlags::CLOEXEC, Mode::empty())?;
+        let mut modes = termios::tcgetattr(&terminal)?;
+        modes.make_raw();
+        termios::tcsetattr(&terminal, OptionalActions::Now, &modes)?;
+        let (controller, terminal) = (controller.into(), terminal.into());
+        Ok(Self { simulator, controller, terminal, path, backlog: Vec::new(), last_heard: None })
+    }
+
+    /// The device to pass to `--port`.
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
+    /// Runs the simulation for one period of the adapter's latency timer, and moves bytes both ways. Call it in a loop.
+    pub fn step(&mut self) -> io::Result<()> {
+        let mut written = [0; 4096];
+        let count = unless_blocked(self.controller.read(&mut written))?;
+        let now = self.simulator.now();
+        if count > 0 {
+            self.last_heard = Some(now);
+            self.simulator.set_baud(termios::tcgetattr(&self.terminal)?.output_speed());
+            self.simulator.write_all(&written[..count])?;
+        } else if self.last_heard.take_if(|heard| now - *heard > HOST_GONE).is_some() {
+            // A host that was killed leaves its claim on the terminal behind.
+            termios::ioctl_tiocnxcl(&self.terminal)?;
+        }
+
+        self.backlog.extend(self.simulator.next_delivery());
+        self.backlog.truncate(BACKLOG_BYTES);
+        let count = unless_blocked(self.controller.write(&self.backlog))?;
+        self.backlog.drain(..count);
+        Ok(())
+    }
+}
+
+fn unless_blocked(result: io::Result<usize>) -> io::Result<usize> {
+    match result {
+        Err(error) if matches!(error.kind(), ErrorKind::WouldBlock | ErrorKind::Interrupted) => Ok(0),
+        result => result,
+    }
+}

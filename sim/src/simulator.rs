@@ -1,0 +1,151 @@
+//! The board and its plant behind a byte stream.
+
+use std::collections::VecDeque;
+use std::io::{self, Read, Write};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
+
+use softphy_wire::link::FULL_BAUD;
+
+use crate::board::Board;
+use crate::componet::World;
+use crate::usb::{LatencyTimer, WRITE_DELAY};
+use crate::{AccessState, Observation, Picos, Plant, Violation};
+
+/// How much simulated time a read waits for its first byte.
+const READ_TIMEOUT: Duration = Duration::from_millis(100);
+
+/// A simulated board wired to a [`Plant`]. Clones are handles to the same simulation.
+///
+/// Writing sends bytes to the board. Reading lets simulated time pass until the board has sent some, and fails with
+/// [`io::ErrorKind::TimedOut`] after 100 ms of it.
+#[derive(Clone)]
+pub struct Simulator(Arc<Mutex<Bench>>);
+
+struct Bench {
+    board: Board,
+    world: World,
+    latency: LatencyTimer,
+    delivered: VecDeque<u8>,
+}
+
+impl Simulator {
+    /// Powers up the board and every node.
+    pub fn new(plant: Plant) -> Self {
+        Self(Arc::new(Mutex::new(Bench {
+            board: Board::new(FULL_BAUD, plant.file.settings.idle),
+            latency: LatencyTimer::new(plant.latency()),
+            world: World::new(plant),
+            delivered: VecDeque::new(),
+        })))
+    }
+
+    /// Sets the baud rate of the simulated USB adapter, which starts at 12 Mbaud.
+    pub fn set_baud(&self, baud: u32) {
+        self.bench().board.set_baud(baud.max(1));
+    }
+
+    /// The simulated time since power-up.
+    pub fn now(&self) -> Duration {
+        self.bench().board.now().into()
+    }
+
+    /// Lets simulated time pass while the host neither reads nor writes.
+    pub fn run_for(&self, duration: Duration) {
+        let mut bench = self.bench();
+        let until = bench.board.now() + duration;
+        bench.run(until);
+    }
+
+    /// The breaches of the standard so far, collisions among them. The first thousand are kept.
+    pub fn violations(&self) -> Vec<Violation> {
+        self.bench().world.violations().to_vec()
+    }
+
+    /// Starts recording the trunk, as seen at the master's port, as a VCD signal named `bus`.
+    pub fn record_vcd(&self, file: impl Write + Send + 'static) {
+        let board = &mut self.bench().board;
+        let now = board.now() - crate::board::RECEIVE_DELAY;
+        board.line.start_recording(Box::new(file), now);
+    }
+
+    /// Ends the recording, and returns the first error in writing it.
+    pub fn finish_vcd(&self) -> io::Result<()> {
+        let board = &mut self.bench().board;
+        let now = board.now();
+        board.line.finish_recording(now)
+    }
+
+    /// Lets simulated time pass until the adapter's next hand-over, and returns what the host has not yet read.
+    pub(crate) fn next_delivery(&self) -> Vec<u8> {
+        let mut bench = self.bench();
+        bench.run_to_next_delivery();
+        bench.delivered.drain(..).collect()
+    }
+
+    fn bench(&self) -> MutexGuard<'_, Bench> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+/// What tests look at. None of it reaches the host.
+#[doc(hidden)]
+impl Simulator {
+    pub fn observe(&self, observer: impl FnMut(Duration, &Observation) + Send + 'static) {
+        self.bench().world.observe(Box::new(observer));
+    }
+
+    pub fn node_states(&self) -> Vec<(String, AccessState)> {
+        self.bench().world.node_states()
+    }
+
+    pub fn leds(&self) -> u8 {
+        self.bench().board.leds()
+    }
+}
+
+impl Bench {
+    fn run(&mut self, until: Picos) {
+        while self.board.now() < until {
+            if let Some(burst) = self.board.run(until.min(self.world.next_event())) {
+                self.world.master_sent(&burst);
+            }
+            let now = self.board.now();
+            self.world.advance(now, &mut self.board.line);
+        }
+        self.delivered.extend(self.board.take_received());
+    }
+
+    fn run_to_next_delivery(&mut self) {
+        let until = self.latency.next_after(self.board.now());
+        self.run(until);
+    }
+}
+
+impl Read for Simulator {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let mut bench = self.bench();
+        let deadline = bench.board.now() + READ_TIMEOUT;
+        while bench.delivered.is_empty() {
+            if bench.board.now() >= deadline {
+                return Err(io::ErrorKind::TimedOut.into());
+            }
+            bench.run_to_next_delivery();
+        }
+        bench.delivered.make_contiguous();
+        bench.delivered.read(buffer)
+    }
+}
+
+impl Write for Simulator {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        let board = &mut self.bench().board;
+        let from = board.now() + WRITE_DELAY;
+        board.send(bytes, from);
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}

@@ -1,0 +1,8 @@
+//! The generated Verilog under Verilator, driven through its pins with no host stack and no nodes.
+
+mod bench;
+mod indicators;
+mod link;
+mod receiver;
+mod sequencer;
+mod transmitter;
