@@ -94,6 +94,8 @@ impl Logic for Core {
         self.cycle.millisecond.next = self.timebase.millisecond.val();
         self.cycle.settings.next = self.register.settings.val();
         self.cycle.schedule.next = self.register.schedule.val();
+        self.cycle.pace.next = self.register.pace.val();
+        self.cycle.line_active.next = self.receiver.heard.val().start || self.receiver.heard.val().strobe;
         self.cycle.payload.next = self.downlink.payload.val();
         self.cycle.write.next = self.downlink.write.val();
         self.cycle.commit.next = self.downlink.commit.val();

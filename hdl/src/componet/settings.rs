@@ -32,6 +32,13 @@ pub struct Schedule {
     pub watchdog_ms: Bits<16>,
 }
 
+/// The settings that pace the cycle. Zero turns either off.
+#[derive(Clone, Copy, Debug, Default, PartialEq, LogicStruct)]
+pub struct Pace {
+    pub longest_silence: Bits<13>,
+    pub period_clocks: Bits<25>,
+}
+
 /// The clocks in a mark, and above them the noise limit: 2/5 of a mark, between the 2/8 that noise may last (table 98)
 /// and the 5/8 of the shortest real pulse (table 96).
 const fn timing(rate: Rate) -> u64 {
@@ -39,7 +46,7 @@ const fn timing(rate: Rate) -> u64 {
     (mark * 2 / 5) << 10 | mark
 }
 
-/// Collects the eight bytes of a configure command, and applies them all at once on `commit`. `clear` disarms.
+/// Collects the 14 bytes of a configure command, and applies them all at once on `commit`. `clear` disarms.
 #[derive(LogicBlock, Default)]
 pub struct SettingsRegister {
     pub clock: Signal<In, Clock>,
@@ -49,11 +56,14 @@ pub struct SettingsRegister {
     pub commit: Signal<In, Bit>,
     pub settings: Signal<Out, Settings>,
     pub schedule: Signal<Out, Schedule>,
+    pub pace: Signal<Out, Pace>,
     at_4m: Fixed<19, { timing(Rate::M4) }>,
     at_3m: Fixed<19, { timing(Rate::M3) }>,
     at_1m5: Fixed<19, { timing(Rate::M1_5) }>,
     at_93k75: Fixed<19, { timing(Rate::K93_75) }>,
     staged: DFF<Bits<64>>,
+    staged_pace: DFF<Bits<48>>,
+    paces: DFF<Bits<48>>,
     flags: DFF<Bits<12>>,
     times: DFF<Bits<48>>,
     clocks: DFF<Bits<19>>,
@@ -62,12 +72,15 @@ pub struct SettingsRegister {
 impl Logic for SettingsRegister {
     #[hdl_gen]
     fn update(&mut self) {
-        dff_setup!(self, clock, staged, flags, times, clocks);
+        dff_setup!(self, clock, staged, staged_pace, paces, flags, times, clocks);
         if self.write.val() {
-            self.staged.d.next = (self.staged.q.val() >> 8) | (bit_cast::<64, 8>(self.payload.val()) << 56);
+            self.staged.d.next =
+                (self.staged.q.val() >> 8) | (bit_cast::<64, 8>(self.staged_pace.q.val().get_bits::<8>(0)) << 56);
+            self.staged_pace.d.next = (self.staged_pace.q.val() >> 8) | (bit_cast::<48, 8>(self.payload.val()) << 40);
         }
         if self.commit.val() {
             self.flags.d.next = self.staged.q.val().get_bits::<12>(0);
+            self.paces.d.next = self.staged_pace.q.val();
             self.times.d.next = self.staged.q.val().get_bits::<48>(16);
         }
         if self.clear.val() {
@@ -90,6 +103,8 @@ impl Logic for SettingsRegister {
         self.settings.next.cycling = self.flags.q.val().get_bit(7);
         self.settings.next.refresh = self.flags.q.val().get_bit(8);
         self.settings.next.indicator = self.flags.q.val().get_bits::<3>(9);
+        self.pace.next.longest_silence = self.paces.q.val().get_bits::<13>(0);
+        self.pace.next.period_clocks = self.paces.q.val().get_bits::<25>(16);
         self.schedule.next.beacon_codes = self.times.q.val().get_bits::<5>(0);
         self.schedule.next.beacon_ms = self.times.q.val().get_bits::<8>(8);
         self.schedule.next.window = self.times.q.val().get_bits::<16>(16);

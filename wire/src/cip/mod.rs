@@ -1,10 +1,13 @@
 //! The Common Industrial Protocol, which CompoNet and DeviceNet share (IEC 61158-6-2).
 
+mod attributes;
 mod path;
 mod status;
+mod value;
 
 pub use path::{AttributePath, ObjectPath};
 pub use status::CipStatus;
+pub use value::{DataType, Value, parse_integer};
 
 /// Service codes.
 pub mod service {

@@ -48,7 +48,8 @@ impl fmt::Display for AttributePath {
 }
 
 /// What a service is asked of: an object, or one of its attributes. Written `CLASS/INSTANCE[/ATTRIBUTE]`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, serde::Deserialize)]
+#[serde(try_from = "String")]
 #[non_exhaustive]
 pub struct ObjectPath {
     /// The class ID.
@@ -111,18 +112,22 @@ impl FromStr for ObjectPath {
 
     fn from_str(text: &str) -> Result<Self, String> {
         let parse_id = |id: &str| {
-            let id = id.trim();
-            match id.strip_prefix("0x").or_else(|| id.strip_prefix("0X")) {
-                Some(hex) => u16::from_str_radix(hex, 16),
-                None => id.parse(),
-            }
-            .map_err(|_| format!("`{id}` is not an ID from 0 to 65535"))
+            let number = super::parse_integer(id).and_then(|number| u16::try_from(number).ok());
+            number.ok_or_else(|| format!("`{id}` is not an ID from 0 to 65535"))
         };
         match text.split('/').map(parse_id).collect::<Result<Vec<_>, _>>()?[..] {
             [class, instance] => Ok(Self::new(class, instance)),
             [class, instance, attribute] => Ok(AttributePath::new(class, instance, attribute).into()),
             _ => Err("expected IDs between slashes, such as 1/1/7".to_owned()),
         }
+    }
+}
+
+impl TryFrom<String> for ObjectPath {
+    type Error = String;
+
+    fn try_from(text: String) -> Result<Self, String> {
+        text.parse()
     }
 }
 

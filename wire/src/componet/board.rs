@@ -10,6 +10,9 @@ use crate::link::{Command, Record, command_code, record_kind};
 /// The bus number in the hello of CompoNet gateware.
 pub const BUS_ID: u8 = 1;
 
+/// A BEACON within the window needs this long to clear every segment, with the gap before and after it.
+pub const FILLER_ROOM: Marks = Marks(384);
+
 /// What the network status LED shows (table 114).
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum NetworkIndicator {
@@ -49,6 +52,10 @@ pub struct Settings {
     pub window: Marks,
     /// The outputs go idle when no image has arrived for this many milliseconds.
     pub watchdog_ms: u16,
+    /// A BEACON breaks any silence this long within the window, unless [`FILLER_ROOM`] no longer fits. Zero for never.
+    pub longest_silence: Marks,
+    /// Gateware clocks from the start of one cycle to the next. Zero for as few as possible.
+    pub period_clocks: u32,
 }
 
 impl Settings {
@@ -65,6 +72,9 @@ impl Settings {
         bits.push(self.beacon_ms, 8);
         bits.push(self.window.to_u16(), 16);
         bits.push(self.watchdog_ms, 16);
+        bits.push(self.longest_silence.to_u16(), 16);
+        bits.push(self.period_clocks as u16, 16);
+        bits.push((self.period_clocks >> 16) as u16, 16);
         Command { code: command_code::CONFIGURE, payload: bits.to_bytes() }
     }
 }
@@ -154,7 +164,8 @@ impl Heard {
             2 => Some(FrameError::CodeViolation),
             3 => Some(FrameError::BadHeader),
             4 => Some(FrameError::Overlong),
-            _ => Some(FrameError::InsideDamage),
+            5 => Some(FrameError::InsideDamage),
+            _ => Some(FrameError::NoPreamble),
         };
         let padding = usize::from(record.kind.wrapping_neg() & 7);
         let bits = BitString::from_bytes(&record.payload, (8 * record.payload.len()).saturating_sub(padding));

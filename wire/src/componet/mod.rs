@@ -10,6 +10,7 @@ pub mod message;
 pub mod network;
 pub mod profile;
 mod rate;
+pub mod receiver;
 pub mod status;
 
 pub use address::{Area, MacId, NodeKind, Points};

@@ -2,6 +2,7 @@
 
 mod frame_source;
 mod job_queue;
+mod pacer;
 mod sequencer;
 mod sweep;
 mod watchdog;
@@ -9,12 +10,13 @@ mod watchdog;
 use rust_hdl::prelude::*;
 
 use super::receive::Reply;
-use super::settings::{Schedule, Settings};
+use super::settings::{Pace, Schedule, Settings};
 use super::transmit::{Order, Progress};
 use crate::common::Mailbox;
 use crate::link::Commands;
 use frame_source::FrameSource;
 use job_queue::JobQueue;
+use pacer::Pacer;
 use sequencer::Sequencer;
 use sweep::Sweep;
 use watchdog::Watchdog;
@@ -27,6 +29,8 @@ pub struct Cycle {
     pub millisecond: Signal<In, Bit>,
     pub settings: Signal<In, Settings>,
     pub schedule: Signal<In, Schedule>,
+    pub pace: Signal<In, Pace>,
+    pub line_active: Signal<In, Bit>,
     pub payload: Signal<In, Bits<8>>,
     pub write: Signal<In, Commands>,
     pub commit: Signal<In, Commands>,
@@ -45,6 +49,7 @@ pub struct Cycle {
     sweep: Sweep,
     jobs: JobQueue,
     watchdog: Watchdog,
+    pacer: Pacer,
     sequencer: Sequencer,
     source: FrameSource,
 }
@@ -52,7 +57,7 @@ pub struct Cycle {
 impl Logic for Cycle {
     #[hdl_gen]
     fn update(&mut self) {
-        clock!(self, clock, image, sweep, jobs, watchdog, sequencer, source);
+        clock!(self, clock, image, sweep, jobs, watchdog, pacer, sequencer, source);
         self.image.clear.next = self.clear.val();
         self.image.write_data.next = self.payload.val();
         self.image.write.next = self.write.val().outputs;
@@ -84,6 +89,13 @@ impl Logic for Cycle {
         self.watchdog.feed.next = self.commit.val().outputs;
         self.watchdog.resume.next = self.commit.val().resume;
         self.tripped.next = self.watchdog.tripped.val();
+
+        self.pacer.pace.next = self.pace.val();
+        self.pacer.mark.next = self.progress.val().mark;
+        self.pacer.line_active.next = self.line_active.val();
+        self.sequencer.silent_too_long.next = self.pacer.silent_too_long.val();
+        self.sequencer.cycle_may_start.next = self.pacer.cycle_may_start.val();
+        self.sequencer.periodic.next = self.pacer.periodic.val();
 
         self.sequencer.clear.next = self.clear.val();
         self.sequencer.millisecond.next = self.millisecond.val();

@@ -4,6 +4,7 @@
 //! sequencer waits: for the window, for a job's reply, or for repeaters to pass the BEACON on.
 
 use rust_hdl::prelude::*;
+use softphy_wire::componet::board::FILLER_ROOM;
 
 use super::job_queue::Job;
 use crate::common::{Fixed, Stopwatch};
@@ -27,6 +28,10 @@ enum Step {
     Choose,
     Send,
     Wait,
+    /// A BEACON breaks a silence while the window runs on.
+    Fill,
+    /// The cycle is over, and its period is not.
+    Rest,
 }
 
 /// Tells the frame source what to send. One of the first four flags is set from before `start` until the next choice.
@@ -39,7 +44,7 @@ pub struct Cue {
     /// The trigger carries the CN request of the job at the head of the queue.
     pub probing: Bit,
     pub start: Bit,
-    /// A reply has come: count marks from now.
+    /// Count marks from now: a reply has come, or a fixed period begins.
     pub retime: Bit,
 }
 
@@ -53,6 +58,9 @@ pub struct Sequencer {
     pub settings: Signal<In, Settings>,
     pub schedule: Signal<In, Schedule>,
     pub backlog: Signal<In, Bits<3>>,
+    pub silent_too_long: Signal<In, Bit>,
+    pub periodic: Signal<In, Bit>,
+    pub cycle_may_start: Signal<In, Bit>,
     pub job: Signal<In, Job>,
     pub progress: Signal<In, Progress>,
     pub reply: Signal<In, Reply>,
@@ -68,6 +76,7 @@ pub struct Sequencer {
     turnaround_with_lead: Fixed<16, { TURNAROUND - 2 }>,
     after_beacon: Fixed<16, AFTER_BEACON>,
     after_acknowledgement: Fixed<16, AFTER_ACKNOWLEDGEMENT>,
+    filler_room: Fixed<16, { FILLER_ROOM.0 as u64 }>,
     beacon_timer: Stopwatch<8>,
     step: DFF<Step>,
     cued: DFF<Cue>,
@@ -76,6 +85,9 @@ pub struct Sequencer {
     marks_left: DFF<Bits<16>>,
     next_wait: DFF<Bits<16>>,
     load_wait: DFF<Bit>,
+    replied: DFF<Bit>,
+    frame_done: DFF<Bit>,
+    room_to_fill: DFF<Bit>,
     last_mark: DFF<Bit>,
     waited: DFF<Bit>,
     /// A good reply will end the wait.
@@ -105,7 +117,18 @@ impl Logic for Sequencer {
         dff_setup!(self, clock, step, cued, preparing, marks_left, next_wait, load_wait, last_mark, waited, listening);
         dff_setup!(self, clock, may_acknowledge, must_acknowledge, job_allowed, beacon_sent, beacon_in_last_cycle);
         dff_setup!(self, clock, beacon_waiting, job_waiting, probe_waiting, link_behind, silent, cycles);
-        dff_setup!(self, clock, began_cycle, sweep_on, queue_on, ended_cycle, ended_job);
+        dff_setup!(
+            self,
+            clock,
+            replied,
+            frame_done,
+            room_to_fill,
+            began_cycle,
+            sweep_on,
+            queue_on,
+            ended_cycle,
+            ended_job
+        );
         clock!(self, clock, beacon_timer);
         self.cue.next = self.cued.q.val();
         self.new_cycle.next = self.began_cycle.q.val();
@@ -120,10 +143,13 @@ impl Logic for Sequencer {
         self.beacon_timer.limit.next = self.schedule.val().beacon_ms;
         self.beacon_timer.restart.next = self.cued.q.val().beacon;
         self.link_behind.d.next = self.backlog.val().any();
-        self.beacon_waiting.d.next =
-            self.settings.val().cycling && self.beacon_timer.expired.val() && !self.beacon_sent.q.val();
+        self.beacon_waiting.d.next = self.settings.val().armed
+            && self.settings.val().cycling
+            && self.beacon_timer.expired.val()
+            && !self.beacon_sent.q.val();
         self.probe_waiting.d.next = self.job.val().ready && self.job.val().probe;
-        self.job_waiting.d.next = self.job.val().ready
+        self.job_waiting.d.next = self.settings.val().armed
+            && self.job.val().ready
             && !self.job.val().probe
             && (self.job_allowed.q.val() || !self.settings.val().cycling)
             && (self.backlog.val() < 6);
@@ -143,8 +169,11 @@ impl Logic for Sequencer {
         } else {
             self.next_wait.d.next = self.after_acknowledgement.val();
         }
+        self.replied.d.next = self.listening.q.val() && self.reply.val().good && !self.waited.q.val();
         self.cued.d.next.retime = self.listening.q.val() && self.reply.val().good && !self.waited.q.val();
-        self.load_wait.d.next = self.progress.val().done || self.cued.q.val().retime;
+        self.frame_done.d.next = self.progress.val().done && (self.step.q.val() == Step::Send);
+        self.load_wait.d.next = self.frame_done.q.val() || self.replied.q.val();
+        self.room_to_fill.d.next = self.marks_left.q.val() > self.filler_room.val();
         if self.load_wait.q.val() {
             self.marks_left.d.next = self.next_wait.q.val();
         } else if self.progress.val().mark {
@@ -154,14 +183,14 @@ impl Logic for Sequencer {
         self.waited.d.next = self.progress.val().mark
             && self.last_mark.q.val()
             && !self.load_wait.q.val()
-            && !self.cued.q.val().retime
+            && !self.replied.q.val()
             && !self.reply.val().good;
 
         self.preparing.d.next = self.preparing.q.val() << 1;
         self.cued.d.next.start = self.preparing.q.val().get_bit(2);
         self.began_cycle.d.next = false;
-        self.sweep_on.d.next = self.progress.val().done && self.cued.q.val().trigger && !self.cued.q.val().probing;
-        self.queue_on.d.next = self.progress.val().done && (self.cued.q.val().job || self.cued.q.val().probing);
+        self.sweep_on.d.next = self.frame_done.q.val() && self.cued.q.val().trigger && !self.cued.q.val().probing;
+        self.queue_on.d.next = self.frame_done.q.val() && (self.cued.q.val().job || self.cued.q.val().probing);
         self.ended_cycle.d.next = false;
         self.ended_job.d.next = false;
         if self.sweep_on.q.val() || (self.queue_on.q.val() && self.cued.q.val().probing) {
@@ -176,31 +205,49 @@ impl Logic for Sequencer {
                 self.cued.d.next.acknowledgement = false;
                 self.cued.d.next.probing = false;
                 self.must_acknowledge.d.next = false;
-                self.preparing.d.next = 1.into();
-                self.step.d.next = Step::Send;
                 if self.must_acknowledge.q.val() {
                     self.cued.d.next.acknowledgement = true;
-                } else if self.settings.val().armed && self.beacon_waiting.q.val() {
+                    self.preparing.d.next = 1.into();
+                    self.step.d.next = Step::Send;
+                } else if self.beacon_waiting.q.val() {
                     // A BEACON takes the job's place, unless cycles are so long that each one needs a BEACON.
                     self.cued.d.next.beacon = true;
                     self.beacon_sent.d.next = true;
                     self.job_allowed.d.next = self.job_allowed.q.val() && self.beacon_in_last_cycle.q.val();
-                } else if self.settings.val().armed && self.job_waiting.q.val() {
+                    self.preparing.d.next = 1.into();
+                    self.step.d.next = Step::Send;
+                } else if self.job_waiting.q.val() {
                     self.cued.d.next.job = true;
                     self.job_allowed.d.next = self.job.val().chain;
                     self.silent.d.next = false;
-                } else if self.settings.val().armed && self.settings.val().cycling {
+                    self.preparing.d.next = 1.into();
+                    self.step.d.next = Step::Send;
+                } else {
+                    self.step.d.next = Step::Rest;
+                }
+            }
+            Step::Rest => {
+                if !self.settings.val().armed || !self.settings.val().cycling {
+                    self.silent.d.next = false;
+                    self.step.d.next = Step::Choose;
+                } else if self.cycle_may_start.val() {
                     self.cued.d.next.trigger = true;
                     self.cued.d.next.probing = self.probe_waiting.q.val() && !self.link_behind.q.val();
+                    self.cued.d.next.retime = self.periodic.val();
                     self.began_cycle.d.next = true;
                     self.job_allowed.d.next = true;
                     self.beacon_sent.d.next = false;
                     self.beacon_in_last_cycle.d.next = self.beacon_sent.q.val();
                     self.silent.d.next = self.link_behind.q.val();
-                } else {
-                    self.preparing.d.next = 0.into();
-                    self.step.d.next = Step::Choose;
-                    self.silent.d.next = false;
+                    self.preparing.d.next = 1.into();
+                    self.step.d.next = Step::Send;
+                }
+            }
+            Step::Fill => {
+                if self.progress.val().done {
+                    self.cued.d.next.beacon = false;
+                    self.cued.d.next.trigger = true;
+                    self.step.d.next = Step::Wait;
                 }
             }
             Step::Send => {
@@ -210,8 +257,8 @@ impl Logic for Sequencer {
                     self.step.d.next = Step::Wait;
                 }
             }
-            _ => {
-                if self.cued.q.val().retime {
+            Step::Wait => {
+                if self.replied.q.val() {
                     self.listening.d.next = false;
                     self.must_acknowledge.d.next = self.may_acknowledge.q.val() && self.reply.val().wants_ack;
                 }
@@ -222,6 +269,11 @@ impl Logic for Sequencer {
                         || self.cued.q.val().acknowledgement
                         || (self.cued.q.val().job && !self.must_acknowledge.q.val());
                     self.step.d.next = Step::Choose;
+                } else if self.silent_too_long.val() && self.cued.q.val().trigger && self.room_to_fill.q.val() {
+                    self.cued.d.next.trigger = false;
+                    self.cued.d.next.beacon = true;
+                    self.preparing.d.next = 1.into();
+                    self.step.d.next = Step::Fill;
                 }
             }
         }
@@ -230,6 +282,9 @@ impl Logic for Sequencer {
             self.preparing.d.next = 0.into();
             self.listening.d.next = false;
             self.must_acknowledge.d.next = false;
+            self.beacon_waiting.d.next = false;
+            self.job_waiting.d.next = false;
+            self.cued.d.next.start = false;
         }
     }
 }

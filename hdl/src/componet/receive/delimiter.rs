@@ -47,6 +47,10 @@ pub struct Delimiter {
     stopped: DFF<Bit>,
     unrested: DFF<Bit>,
     suspect: DFF<Bit>,
+    /// Fills with ones as edges pass that belong to no frame.
+    stray_edges: DFF<Bits<4>>,
+    /// One-hot: the clocks since the line rested after such edges.
+    stray_report: DFF<Bits<2>>,
     report: DFF<Heard>,
     good: DFF<Bit>,
     in_frame: Signal<Local, Bit>,
@@ -58,6 +62,7 @@ impl Logic for Delimiter {
     fn update(&mut self) {
         dff_setup!(self, clock, field, left, next_length, exhausted, settling, count, advance, take_code, take_field);
         dff_setup!(self, clock, absorb, compare, crc_failed, stopped, unrested, suspect, report, good);
+        dff_setup!(self, clock, stray_edges, stray_report);
         clock!(self, clock, header, crc);
         self.heard.next = self.report.q.val();
         self.reply.next.good = self.good.q.val();
@@ -66,7 +71,7 @@ impl Logic for Delimiter {
 
         self.in_frame.next = (self.field.q.val() != Field::Idle) && (self.field.q.val() != Field::After);
         self.got_bit.next = self.symbol.val().pair && self.symbol.val().legal && self.in_frame.val();
-        self.report.d.next.start = self.symbol.val().preamble;
+        self.report.d.next.start = self.symbol.val().preamble || self.stray_report.q.val().get_bit(0);
         self.report.d.next.strobe = self.got_bit.val();
         self.report.d.next.data = self.symbol.val().data;
         self.report.d.next.finish = false;
@@ -149,6 +154,22 @@ impl Logic for Delimiter {
                     self.report.d.next.verdict = 0.into();
                 }
             }
+        }
+
+        // A frame whose preamble is spoilt, by a collision for one, is reported too.
+        self.stray_report.d.next = self.stray_report.q.val() << 1;
+        if self.symbol.val().rested || self.unrested.q.val() || (self.field.q.val() != Field::Idle) {
+            self.stray_edges.d.next = 0.into();
+        } else if self.symbol.val().toggled {
+            self.stray_edges.d.next = (self.stray_edges.q.val() << 1) | 1;
+        }
+        if self.symbol.val().rested && self.stray_edges.q.val().get_bit(3) {
+            self.stray_report.d.next = 1.into();
+        }
+        if self.stray_report.q.val().get_bit(1) {
+            self.report.d.next.finish = true;
+            self.report.d.next.verdict = 6.into();
+            self.report.d.next.echo = false;
         }
         self.good.d.next =
             self.report.q.val().finish && (self.report.q.val().verdict == 0) && !self.report.q.val().echo;

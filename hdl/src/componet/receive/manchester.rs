@@ -14,6 +14,8 @@ pub struct Symbol {
     /// The pair is a bit (table 84).
     pub legal: Bit,
     pub data: Bit,
+    /// Pulses at every edge.
+    pub toggled: Bit,
     /// The last five marks were equal. One wrong mark in a frame can make four.
     pub rested: Bit,
 }
@@ -59,6 +61,7 @@ impl Logic for ManchesterDecoder {
         self.found.d.next.preamble = self.judged.q.val() && self.matched.q.val();
         self.found.d.next.pair = self.judged.q.val() && self.second_mark.q.val() && !self.matched.q.val();
         self.found.d.next.legal = self.marks.q.val().get_bit(1) != self.marks.q.val().get_bit(0);
+        self.found.d.next.toggled = self.changed.val();
         self.found.d.next.data = self.marks.q.val().get_bit(0);
         self.found.d.next.rested =
             self.marks.q.val().get_bits::<5>(0).all() || !self.marks.q.val().get_bits::<5>(0).any();

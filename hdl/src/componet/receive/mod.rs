@@ -20,7 +20,7 @@ pub struct Heard {
     pub strobe: Bit,
     pub data: Bit,
     pub finish: Bit,
-    /// 0 good, 1 CRC mismatch, 2 code violation, 3 bad header, 4 overlong, 5 inside a damaged frame.
+    /// 0 good, 1 CRC mismatch, 2 code violation, 3 bad header, 4 overlong, 5 inside a damaged frame, 6 no preamble.
     pub verdict: Bits<3>,
     /// The board sent this frame itself.
     pub echo: Bit,

@@ -1,6 +1,7 @@
 //! The seven types of frame (5.2.2).
 
 mod decode;
+mod delimit;
 mod encode;
 
 use serde::{Deserialize, Serialize};

@@ -1,13 +1,12 @@
 //! The rules that a network must keep (4.1, table 1, annex F), each reported with its line.
 
 use std::collections::HashMap;
-use std::time::Duration;
 
 use toml::Spanned;
 
 use super::schema::{File, Heading, NodeTable};
-use super::{Network, Node};
-use crate::componet::{Area, NodeKind, Points, Rate};
+use super::{IdentityField, Network, Node};
+use crate::componet::{Area, NodeKind, Points};
 use crate::text::{FileError, Source};
 
 const FORMAT: u32 = 1;
@@ -15,16 +14,6 @@ const MAX_NODES_PER_SEGMENT: usize = 32;
 const MAX_NODES: usize = 448;
 const MAX_DEPTH: usize = 2;
 const MAX_NAME_CHARS: usize = 64;
-const MAX_WATCHDOG: Duration = Duration::from_secs(60);
-
-pub fn default_watchdog(rate: Rate) -> Duration {
-    Duration::from_millis(if rate == Rate::K93_75 { 400 } else { 100 })
-}
-
-/// Leaves room for the longest cycle and for a USB link with 16 ms of latency.
-fn shortest_watchdog(rate: Rate) -> Duration {
-    Duration::from_millis(if rate == Rate::K93_75 { 250 } else { 60 })
-}
 
 pub fn heading(source: &Source) -> Result<(), FileError> {
     let Heading { format, bus } = source.parse_toml()?;
@@ -53,16 +42,12 @@ pub fn network(source: &Source, file: &File) -> Result<Network, FileError> {
         nodes.push(node);
     }
     wire_segments(source, &file.node, &mut nodes)?;
-    Ok(Network { path: source.path().to_owned(), rate: file.rate, watchdog: watchdog(source, file)?, nodes })
-}
-
-fn watchdog(source: &Source, file: &File) -> Result<Duration, FileError> {
-    let Some(given) = &file.watchdog else { return Ok(default_watchdog(file.rate)) };
-    let shortest = shortest_watchdog(file.rate);
-    if (shortest..=MAX_WATCHDOG).contains(&given.get_ref().0) {
-        return Ok(given.get_ref().0);
-    }
-    Err(source.error(given.span(), format!("at {}, the watchdog is from {shortest:?} to {MAX_WATCHDOG:?}", file.rate)))
+    Ok(Network {
+        path: source.path().to_owned(),
+        rate: file.rate,
+        policy: file.master.resolve(source, file.rate)?,
+        nodes,
+    })
 }
 
 fn node(source: &Source, spanned: &Spanned<NodeTable>) -> Result<Node, FileError> {
@@ -97,7 +82,25 @@ fn node(source: &Source, spanned: &Spanned<NodeTable>) -> Result<Node, FileError
         let cause = format!("{name} needs {} addresses from {address}, but the last is {last_address}", macs.len());
         return Err(source.error(table.address.span(), cause));
     }
-    Ok(Node { name, kind, address, mac, inputs, outputs, behind: None, depth: 0, line: source.line_of(spanned.span()) })
+    let initial = match &table.initial {
+        None => vec![0; outputs.div_ceil(16).into()],
+        Some(value) => value.get_ref().fit(outputs).ok_or_else(|| {
+            source.error(value.span(), format!("{name}: the initial value does not fit {outputs} outputs"))
+        })?,
+    };
+    let (expected, line) = (expected_identity(table), source.line_of(spanned.span()));
+    Ok(Node { name, kind, address, mac, inputs, outputs, behind: None, depth: 0, expected, initial, line })
+}
+
+fn expected_identity(table: &NodeTable) -> Vec<(IdentityField, u32)> {
+    let given = [
+        table.vendor_id.map(u32::from),
+        table.device_type.map(u32::from),
+        table.product_code.map(u32::from),
+        table.major_revision.map(u32::from),
+        table.serial_number,
+    ];
+    IdentityField::ALL.into_iter().zip(given).filter_map(|(field, value)| Some((field, value?))).collect()
 }
 
 fn name(source: &Source, given: &Spanned<String>) -> Result<String, FileError> {

@@ -2,11 +2,14 @@
 
 mod check;
 pub mod plant;
+mod policy;
 mod schema;
 
 use std::fmt;
 use std::path::{Path, PathBuf};
-use std::time::Duration;
+
+pub use policy::{IdentityField, InputsOnError, Policy, Unlisted};
+pub use schema::Value;
 
 use super::{MacId, NodeKind, Rate};
 use crate::text::{FileError, Printable, Source};
@@ -16,7 +19,7 @@ use crate::text::{FileError, Printable, Source};
 pub struct Network {
     path: PathBuf,
     rate: Rate,
-    watchdog: Duration,
+    policy: Policy,
     nodes: Vec<Node>,
 }
 
@@ -40,6 +43,10 @@ pub struct Node {
     pub behind: Option<MacId>,
     /// How many repeaters lie between it and the master.
     pub depth: u8,
+    /// What its identity must be.
+    pub expected: Vec<(IdentityField, u32)>,
+    /// Its outputs until the application writes others.
+    pub initial: Vec<u16>,
     /// The line of its `[[node]]` in the file.
     pub line: usize,
 }
@@ -63,7 +70,17 @@ impl Network {
 
     /// A network that lists no nodes, for looking at whatever is on the bus.
     pub fn empty(rate: Rate) -> Self {
-        Self { path: PathBuf::new(), rate, watchdog: check::default_watchdog(rate), nodes: Vec::new() }
+        Self { path: PathBuf::new(), rate, policy: Policy::default_for(rate), nodes: Vec::new() }
+    }
+
+    /// The same nodes at `rate`, under the default policy: what a survey needs of a network file.
+    #[must_use]
+    pub fn for_survey(self, rate: Rate) -> Self {
+        Self {
+            rate,
+            policy: Policy { message_timeout: self.policy.message_timeout, ..Policy::default_for(rate) },
+            ..self
+        }
     }
 
     fn parse(source: &Source) -> Result<Self, FileError> {
@@ -82,9 +99,9 @@ impl Network {
         self.rate
     }
 
-    /// The longest that outputs keep running after the host has gone silent.
-    pub fn watchdog(&self) -> Duration {
-        self.watchdog
+    /// How the master runs it: the file's `[master]` table.
+    pub fn policy(&self) -> &Policy {
+        &self.policy
     }
 
     /// The nodes, in the file's order.

@@ -6,6 +6,7 @@ use serde::Deserialize;
 use toml::Spanned;
 
 use super::plant::{DeviceSettings, PlantSettings};
+use super::policy::MasterTable;
 use crate::componet::{NodeKind, Rate};
 
 /// Read before the rest, so that a file for another bus or a later release is refused as such and not for a key.
@@ -23,10 +24,12 @@ pub struct File {
     #[serde(rename = "bus")]
     _bus: Option<String>,
     pub rate: Rate,
-    pub watchdog: Option<Spanned<Time>>,
+    #[serde(default)]
+    pub master: MasterTable,
     #[serde(default)]
     pub node: Vec<Spanned<NodeTable>>,
-    pub sim: Option<Spanned<PlantSettings>>,
+    #[serde(default)]
+    pub sim: PlantSettings,
 }
 
 #[derive(Deserialize)]
@@ -38,6 +41,12 @@ pub struct NodeTable {
     pub inputs: Option<Spanned<i64>>,
     pub outputs: Option<Spanned<i64>>,
     pub behind: Option<Spanned<String>>,
+    pub initial: Option<Spanned<Value>>,
+    pub vendor_id: Option<u16>,
+    pub device_type: Option<u16>,
+    pub product_code: Option<u16>,
+    pub major_revision: Option<u8>,
+    pub serial_number: Option<u32>,
     #[serde(default)]
     pub sim: DeviceSettings,
 }

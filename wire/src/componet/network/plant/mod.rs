@@ -1,14 +1,18 @@
 //! The `sim` keys of a network file, which only the simulator acts on.
 
+mod fault;
+
 use std::ops::RangeInclusive;
 use std::path::PathBuf;
 
 use serde::Deserialize;
 use toml::Spanned;
 
-pub use super::schema::{Time, Value};
+use super::Value;
+pub use super::schema::Time;
 use super::{Network, Node, check, schema};
 use crate::text::{FileError, Source};
+pub use fault::{Defect, Fault, FaultKind, ScriptedRequest};
 
 /// A network file as the simulator reads it. Its addresses may overlap, as those of a real plant may.
 #[derive(Clone, Debug)]
@@ -28,13 +32,17 @@ pub struct PlantSettings {
     /// Chooses whatever the file leaves open: clock errors, delays, places on the cable.
     pub seed: u64,
     /// The USB adapter's latency timer.
-    pub latency: Option<Time>,
+    pub latency: Option<Spanned<Time>>,
     /// The level of a line that nobody drives.
     pub idle: IdleLevel,
     /// How the slaves read InTimeDomain.
     pub in_time_domain: InTimeReading,
     /// The wire profile that the devices follow, relative to this file.
     pub profile: Option<PathBuf>,
+    /// What goes wrong, and when.
+    pub fault: Vec<Spanned<Fault>>,
+    /// Explicit requests that nodes make.
+    pub request: Vec<Spanned<ScriptedRequest>>,
 }
 
 /// The bus is transformer coupled, so a receiver may show either level between frames.
@@ -75,6 +83,14 @@ pub struct DeviceSettings {
     pub delay: Option<Spanned<f64>>,
     /// Where it sits on its segment: 0 at the master port, 1 at the end of the longest cable allowed.
     pub position: Option<Spanned<f64>>,
+    /// It reports a warning in its CN frames.
+    pub warning: bool,
+    /// It reports an alarm in its CN frames.
+    pub alarm: bool,
+    /// The most service data that it takes in one message.
+    pub message_buffer: Option<u16>,
+    /// A rule of the standard that it breaks.
+    pub defect: Option<Defect>,
     /// The Identity object's product name.
     pub product_name: Option<String>,
     /// The Identity object's vendor ID.
@@ -97,12 +113,17 @@ impl PlantFile {
         let network = check::network(source, &file)?;
         let devices: Vec<_> = file.node.into_iter().map(|table| table.into_inner().sim).collect();
         network.nodes.iter().zip(&devices).try_for_each(|(node, device)| device.check(source, node))?;
-        if let Some(settings) = &file.sim
-            && settings.get_ref().latency.is_some_and(|latency| latency.0.as_millis() > 40)
-        {
-            return Err(source.error(settings.span(), "sim.latency is at most 40ms"));
+        let settings = file.sim;
+        if let Some(latency) = settings.latency.as_ref().filter(|latency| latency.get_ref().0.as_millis() > 40) {
+            return Err(source.error(latency.span(), "sim.latency is at most 40ms"));
         }
-        Ok(Self { network, settings: file.sim.map(Spanned::into_inner).unwrap_or_default(), devices })
+        for fault in &settings.fault {
+            fault.get_ref().check(&network).map_err(|cause| source.error(fault.span(), cause))?;
+        }
+        for request in &settings.request {
+            request.get_ref().check(&network).map_err(|cause| source.error(request.span(), cause))?;
+        }
+        Ok(Self { network, settings, devices })
     }
 }
 
