@@ -1,0 +1,195 @@
+//! "A CompoNet master which allows manual transmission of frames and recording of responses" (9.4.2.2). It sends TRG
+//! frames only, so it never drives an output.
+
+use std::io::Write;
+use std::time::Duration;
+
+use softphy_wire::componet::board::{BUS_ID, Settings, outputs_command};
+use softphy_wire::componet::frame::{CnTarget, Event, EventCommand};
+use softphy_wire::componet::message::Request;
+use softphy_wire::componet::status::LinkRequest;
+use softphy_wire::componet::{Frame, MacId, Marks, Profile, Rate};
+
+use super::Progress;
+use crate::componet::channel::{Action, Channel, Client, Failure, Notice};
+use crate::componet::plan::{Timing, group_of};
+use crate::componet::sequencer::{Cycle, Outcome, Report, Sequencer};
+use crate::link::{Incoming, Link};
+use crate::{Error, Port};
+
+const BEACON_MS: u8 = 5;
+const MESSAGE_TIMEOUT: Duration = Duration::from_secs(2);
+/// A lost record must not fail a device.
+const MOST_TRIES: usize = 4;
+
+pub struct Rig<'a> {
+    pub profile: Profile,
+    port: Port,
+    link: Link,
+    sequencer: Sequencer<()>,
+    settings: Settings,
+    progress: &'a mut dyn FnMut(Progress) -> bool,
+    stopping: bool,
+    outcomes: Vec<Outcome>,
+    last_cycle: Option<Cycle>,
+    channel: Option<(MacId, Channel)>,
+}
+
+impl<'a> Rig<'a> {
+    pub fn connect(port: Port, profile: Profile, progress: &'a mut dyn FnMut(Progress) -> bool) -> Result<Self, Error> {
+        let mut rig = Self {
+            link: Link::new(port.info.clone(), BUS_ID, Duration::ZERO),
+            sequencer: Sequencer::new(profile.clone()),
+            settings: Settings { line: profile.line(), watchdog_ms: u16::MAX, ..Settings::default() },
+            profile,
+            port,
+            progress,
+            stopping: false,
+            outcomes: Vec::new(),
+            last_cycle: None,
+            channel: None,
+        };
+        rig.run_until(|rig| rig.link.is_up())?;
+        Ok(rig)
+    }
+
+    pub fn now(&self) -> Duration {
+        self.link.now()
+    }
+
+    pub fn timing(&self) -> Timing {
+        Timing(self.settings.rate)
+    }
+
+    pub fn tell(&mut self, progress: Progress) -> Result<(), Error> {
+        if self.stopping || (self.progress)(progress) { Ok(()) } else { Err(Error::Stopped) }
+    }
+
+    pub fn wait(&mut self, duration: Duration) -> Result<(), Error> {
+        let until = self.now() + duration;
+        self.run_until(|rig| rig.now() >= until)
+    }
+
+    /// Keeps silent until the device must have forgotten the last rate, which may have been the slowest, and starts anew.
+    pub fn restart(&mut self, rate: Rate) -> Result<(), Error> {
+        let last = if self.settings.armed { self.settings.rate } else { Rate::K93_75 };
+        self.fall_silent()?;
+        self.wait(2 * last.network_watchdog().max(rate.network_watchdog()))?;
+        let window = Timing(rate).window(Timing(rate).cn_domain_end());
+        let cycling = Settings { armed: true, cycling: true, refresh: false, beacon_ms: BEACON_MS, ..self.settings };
+        self.configure(Settings { rate, window, ..cycling })
+    }
+
+    pub fn disarm(&mut self) -> Result<(), Error> {
+        self.stopping = true;
+        if !self.link.is_up() {
+            return Ok(());
+        }
+        self.fall_silent()?;
+        self.configure(Settings { armed: false, ..self.settings })
+    }
+
+    fn fall_silent(&mut self) -> Result<(), Error> {
+        self.configure(Settings { cycling: false, ..self.settings })?;
+        self.wait(self.settings.rate.duration_of(self.settings.window + Marks(500)))
+    }
+
+    /// Holds BEACONs back for the longest time allowed, or sends them often again.
+    pub fn hold_beacons(&mut self, hold: bool) -> Result<(), Error> {
+        self.configure(Settings { beacon_ms: if hold { 240 } else { BEACON_MS }, ..self.settings })
+    }
+
+    /// One cycle with I/O refresh and room for `window`.
+    pub fn refreshed_cycle(&mut self, window: Marks) -> Result<Option<Cycle>, Error> {
+        self.configure(Settings { refresh: true, window, ..self.settings })?;
+        self.run_until(|rig| rig.last_cycle.as_ref().is_some_and(|cycle| cycle.trigger.refresh))?;
+        let cycle = self.last_cycle.take();
+        self.configure(Settings { refresh: false, ..self.settings })?;
+        Ok(cycle)
+    }
+
+    /// The nodes in one of these groups and in this state.
+    pub fn probe(&mut self, target: CnTarget, macs: impl IntoIterator<Item = MacId>) -> Result<Vec<MacId>, Error> {
+        macs.into_iter().for_each(|mac| self.sequencer.probe((), target, group_of(mac)));
+        let cycles = self.finish_jobs()?.into_iter().filter_map(|outcome| match outcome {
+            Outcome::Probed(cycle) => Some(cycle),
+            _ => None,
+        });
+        Ok(cycles.flat_map(|cycle| cycle.cns).map(|cn| cn.src).collect())
+    }
+
+    /// Sends an STR or STW, and returns the data of a positive acknowledgement.
+    pub fn ask(&mut self, mac: MacId, participated: bool, request: LinkRequest) -> Result<Option<Vec<u16>>, Error> {
+        for _ in 0..MOST_TRIES {
+            self.sequencer.ask((), mac, participated, request);
+            match self.finish_jobs()?.pop() {
+                Some(Outcome::Reply(Frame::BEvent(Event { command: EventCommand::Ack, words, .. }))) => {
+                    return Ok(Some(words));
+                }
+                Some(Outcome::Silence) => break,
+                _ => {}
+            }
+        }
+        Ok(None)
+    }
+
+    pub fn request(&mut self, mac: MacId, request: Request) -> Result<Result<Vec<u8>, Failure>, Error> {
+        let known = self.channel.take().filter(|(other, _)| *other == mac);
+        let (_, mut channel) = known.unwrap_or_else(|| (mac, Channel::new(mac, MESSAGE_TIMEOUT)));
+        channel.request(Client::Application(0), request);
+        loop {
+            let action = channel.next_action(self.now(), &self.profile);
+            match &action {
+                Some(Action::Send(words)) => self.sequencer.send_fragment((), mac, words.clone()),
+                Some(Action::Poll) => self.sequencer.ask((), mac, true, LinkRequest::Poll),
+                None => self.wait(Duration::from_millis(1))?,
+            }
+            match (action, self.finish_jobs()?.pop()) {
+                (Some(Action::Send(_)), Some(outcome)) => channel.sent(&outcome, self.now()),
+                (Some(Action::Poll), Some(outcome)) => channel.polled(&outcome, self.now(), &self.profile),
+                _ => {}
+            }
+            for notice in channel.take_notices() {
+                if let Notice::Finished(_, result) = notice {
+                    self.channel = Some((mac, channel));
+                    return Ok(result);
+                }
+            }
+        }
+    }
+
+    fn configure(&mut self, settings: Settings) -> Result<(), Error> {
+        self.settings = settings;
+        self.sequencer.configure(settings, &mut self.link);
+        self.link.offer(&outputs_command(None));
+        self.run_until(|rig| rig.sequencer.is_configured(&rig.link))
+    }
+
+    fn finish_jobs(&mut self) -> Result<Vec<Outcome>, Error> {
+        self.run_until(|rig| rig.sequencer.is_idle())?;
+        Ok(std::mem::take(&mut self.outcomes))
+    }
+
+    fn run_until(&mut self, done: impl Fn(&Self) -> bool) -> Result<(), Error> {
+        while !done(self) {
+            self.sequencer.flush(&mut self.link);
+            // A port that has gone shows in the read.
+            let _ = self.port.writer.write_all(&self.link.take_outgoing());
+            let mut reports = Vec::new();
+            for incoming in self.link.receive(&self.port.receiver.receive())? {
+                match incoming {
+                    Incoming::Lost(cause) => return Err(self.link.lost(&cause)),
+                    incoming => self.sequencer.take(&incoming, &mut reports),
+                }
+            }
+            for report in reports {
+                match report {
+                    Report::Cycle(cycle) => self.last_cycle = Some(cycle),
+                    Report::Done((), outcome) => self.outcomes.push(outcome),
+                }
+            }
+            self.tell(Progress::Working)?;
+        }
+        Ok(())
+    }
+}

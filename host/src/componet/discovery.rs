@@ -1,0 +1,223 @@
+//! Looks for nodes without harming them.
+//!
+//! An Offline node that answers 16 CN requests before it gets an STW falls into Communication Fault (5.4.2). So every
+//! request is a job of its own, a group is not asked while one of its nodes is being admitted, and a group that has been
+//! asked too often in vain is searched with STR instead, which costs a node nothing.
+
+use std::time::Duration;
+
+use softphy_wire::componet::frame::CnTarget;
+use softphy_wire::componet::{Frame, MacId};
+
+use super::plan::{CN_GROUP, Timing};
+use super::sequencer::{Cycle, Outcome};
+
+const GROUPS: usize = MacId::MASTER.get() as usize / CN_GROUP as usize;
+/// Well below 16, since a node may have answered an earlier master too.
+const MOST_EXPOSURE: u8 = 8;
+/// A node finds the rate from the BEACONs, for which the standard allows 250 ms.
+const QUIET_TIME: Duration = Duration::from_millis(260);
+/// How often a group with a missing node is asked.
+const MISSING_INTERVAL: Duration = Duration::from_millis(10);
+/// While I/O runs, the time between other requests, so that supervision keeps most cycles.
+const BACKGROUND_INTERVAL: Duration = Duration::from_millis(4);
+
+/// One look at a group.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Look {
+    /// A CN request.
+    Probe { target: CnTarget, group: MacId, in_round: bool },
+    /// An STR to one address.
+    Knock(MacId),
+}
+
+/// What the rest of the master knows of a group.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Interest {
+    /// One of its nodes is being admitted.
+    Busy,
+    /// A listed node is missing from it.
+    Missing,
+    Ordinary,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+struct Group {
+    /// The most CN requests that an Offline node in it can have answered.
+    exposure: u8,
+    in_flight: u8,
+    knocks_inconclusive: bool,
+    asked_at: Duration,
+}
+
+#[derive(Debug)]
+pub struct Discovery {
+    timing: Timing,
+    groups: [Group; GROUPS],
+    in_flight: usize,
+    /// The next request of the round, which asks every group for non-participated nodes and then for faulted ones.
+    position: usize,
+    next_missing: usize,
+    background_at: Duration,
+    quiet_since: Duration,
+    /// Requests of the round that were made after the quiet time.
+    quiet_requests: usize,
+    complete: bool,
+}
+
+impl Discovery {
+    pub fn new(timing: Timing, now: Duration) -> Self {
+        Self {
+            timing,
+            groups: [Group::default(); GROUPS],
+            in_flight: 0,
+            position: 0,
+            next_missing: 0,
+            background_at: now,
+            quiet_since: now,
+            quiet_requests: 0,
+            complete: false,
+        }
+    }
+
+    /// Whether every address has been asked since the last node turned up and others had time to follow.
+    pub fn is_complete(&self) -> bool {
+        self.complete
+    }
+
+    /// A node has got further than before, so more may follow, from behind a repeater for one.
+    pub fn progress(&mut self, now: Duration) {
+        (self.quiet_since, self.quiet_requests) = (now, 0);
+    }
+
+    /// The looks to take now. While `gathering`, no I/O is running and the bus has nothing better to do.
+    pub fn next(&mut self, now: Duration, gathering: bool, interest: impl Fn(MacId) -> Interest) -> Vec<Look> {
+        // Admissions queue behind probes, so these may hold the sequencer for about 16 ms at most.
+        let probe_time = self.timing.0.duration_of(self.timing.cn_domain_end()).as_micros() as usize;
+        let most_in_flight = if gathering { (16_000 / probe_time).clamp(4, 64) } else { 3 };
+        let mut looks = Vec::new();
+        for _ in 0..GROUPS {
+            let index = self.next_missing;
+            if self.in_flight + 1 >= most_in_flight {
+                break;
+            }
+            self.next_missing = (index + 1) % GROUPS;
+            if now >= self.groups[index].asked_at + MISSING_INTERVAL && interest(first_mac(index)) == Interest::Missing
+            {
+                self.look_for_newcomers(index, false, now, &mut looks);
+            }
+        }
+
+        let quiet = now >= self.quiet_since + QUIET_TIME;
+        for _ in 0..2 * GROUPS {
+            if self.in_flight >= most_in_flight || (!gathering && now < self.background_at) {
+                break;
+            }
+            self.background_at = now + BACKGROUND_INTERVAL;
+            // Faulted nodes can wait until the others are in.
+            let round = if quiet || !gathering { 2 * GROUPS } else { GROUPS };
+            let (position, index) = (self.position % round, self.position % GROUPS);
+            self.position = position + 1;
+            if position >= GROUPS {
+                self.in_flight += 1;
+                looks.push(Look::Probe { target: CnTarget::Fault, group: first_mac(index), in_round: quiet });
+            } else if interest(first_mac(index)) == Interest::Busy
+                || !self.look_for_newcomers(index, quiet, now, &mut looks)
+            {
+                self.count_request(quiet);
+            }
+        }
+        looks
+    }
+
+    /// Returns whether it asked with a probe.
+    fn look_for_newcomers(&mut self, index: usize, in_round: bool, now: Duration, looks: &mut Vec<Look>) -> bool {
+        let (group, first) = (&mut self.groups[index], first_mac(index));
+        if group.in_flight > 0 {
+            return false;
+        }
+        let probing = group.exposure < MOST_EXPOSURE;
+        if probing {
+            group.exposure += 1;
+            group.in_flight = 1;
+            looks.push(Look::Probe { target: CnTarget::NonParticipated, group: first, in_round });
+        } else {
+            (group.in_flight, group.knocks_inconclusive) = (CN_GROUP as u8, false);
+            looks.extend((0..CN_GROUP).map(|offset| Look::Knock(MacId::from_field(first.get() + offset))));
+        }
+        group.asked_at = now;
+        self.in_flight += usize::from(group.in_flight);
+        probing
+    }
+
+    fn count_request(&mut self, in_round: bool) {
+        self.quiet_requests += usize::from(in_round);
+        self.complete |= self.quiet_requests >= 2 * GROUPS;
+    }
+
+    /// Takes the outcome of a look. `is_safe` says of a node that it needs no protection: it is Locked, or it shares its
+    /// address and is meant to overflow its counter (table 68).
+    pub fn done(&mut self, look: Look, outcome: &Outcome, is_safe: impl Fn(MacId) -> bool) {
+        self.in_flight -= 1;
+        match look {
+            Look::Probe { target, group, in_round } => {
+                self.count_request(in_round);
+                if target == CnTarget::Fault {
+                    return;
+                }
+                let collided = match outcome {
+                    Outcome::Probed(cycle) if cycle.cns.iter().all(|cn| cn.dup_check_off || is_safe(cn.src)) => {
+                        self.collisions(cycle).map(|collisions| !collisions.is_empty())
+                    }
+                    _ => None,
+                };
+                let group = &mut self.groups[index_of(group)];
+                group.in_flight -= 1;
+                match collided {
+                    Some(false) => group.exposure = 0,
+                    Some(true) => group.exposure -= 1,
+                    None => {}
+                }
+            }
+            Look::Knock(mac) => {
+                let group = &mut self.groups[index_of(mac)];
+                group.in_flight -= 1;
+                group.knocks_inconclusive |= match outcome {
+                    Outcome::Silence => false,
+                    Outcome::Reply(Frame::BEvent(_)) => !is_safe(mac),
+                    _ => true,
+                };
+                if group.in_flight == 0 && !group.knocks_inconclusive {
+                    group.exposure = 0;
+                }
+            }
+        }
+    }
+
+    /// The addresses in whose CN slots frames were damaged. `None` if the damage lies elsewhere too, or everywhere,
+    /// which speaks of noise and not of two nodes answering at once.
+    pub fn collisions(&self, cycle: &Cycle) -> Option<Vec<MacId>> {
+        let at = |marks| cycle.triggered + self.timing.0.duration_of(marks);
+        let slot_of = |&time: &Duration| {
+            let slot = (0..CN_GROUP).rfind(|&slot| time > at(self.timing.cn_slot(slot)) + self.slot_lag())?;
+            let mac = MacId::from_field(cycle.trigger.cn_mac.get() + slot);
+            (time <= at(self.timing.window(self.timing.cn_domain_end()))).then_some(mac)
+        };
+        let mut macs = cycle.damage.iter().map(slot_of).collect::<Option<Vec<_>>>()?;
+        macs.dedup();
+        (macs.len() < usize::from(CN_GROUP)).then_some(macs)
+    }
+
+    /// No frame starts in the first 26 marks of its slot, and the one before may still be ending.
+    fn slot_lag(&self) -> Duration {
+        self.timing.0.duration_of(softphy_wire::componet::Marks(26))
+    }
+}
+
+fn first_mac(index: usize) -> MacId {
+    MacId::from_field(index as u16 * CN_GROUP)
+}
+
+fn index_of(mac: MacId) -> usize {
+    usize::from(mac.get() / CN_GROUP)
+}

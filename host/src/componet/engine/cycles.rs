@@ -1,0 +1,157 @@
+//! What each cycle tells: inputs for the application, and signs of life for supervision.
+
+use std::time::Duration;
+
+use softphy_wire::componet::MacId;
+use softphy_wire::componet::frame::CnTarget;
+use softphy_wire::componet::network::InputsOnError;
+
+use super::Engine;
+use super::stages::Stage;
+use crate::componet::peer::{Context, Slot};
+use crate::componet::plan::CN_GROUP;
+use crate::componet::sequencer::Cycle;
+use crate::componet::{EventKind, Inputs, NodeState};
+
+const ERROR_REPORT_INTERVAL: Duration = Duration::from_secs(1);
+
+#[derive(Debug, Default)]
+pub struct CycleStatistics {
+    pub newest: u64,
+    pub cycle_time: Duration,
+    pub longest_cycle_time: Duration,
+    pub skipped: u64,
+    pub idle_cycle_seen: bool,
+    /// When the newest cycle started, if it carried I/O.
+    newest_start: Option<Duration>,
+    /// For the line and for the link: the errors told of, and when more may be.
+    reported: [(u64, Duration); 2],
+}
+
+impl CycleStatistics {
+    pub fn clear(&mut self) {
+        (self.longest_cycle_time, self.skipped, self.reported) = Default::default();
+    }
+
+    fn count(&mut self, cycle: &Cycle) {
+        let skipped = cycle.number.saturating_sub(self.newest + 1);
+        if let Some(start) = self.newest_start {
+            self.skipped += skipped;
+            if skipped == 0 {
+                self.cycle_time = cycle.start.saturating_sub(start);
+                self.longest_cycle_time = self.longest_cycle_time.max(self.cycle_time);
+            }
+        }
+        (self.newest, self.newest_start) = (cycle.number, cycle.trigger.refresh.then_some(cycle.start));
+        self.idle_cycle_seen |= !cycle.carries_outputs;
+    }
+}
+
+impl Engine {
+    pub(super) fn take_cycle(&mut self, cycle: &Cycle) {
+        self.statistics.count(cycle);
+        let was_online: Vec<bool> = self.roster.listed().map(|peer| peer.state() == NodeState::Online).collect();
+        self.take_cn_frames(cycle);
+        if cycle.trigger.refresh {
+            self.take_in_frames(cycle);
+        }
+        let lost = self.roster.listed().zip(was_online).find(|(peer, was)| *was && peer.state() != NodeState::Online);
+        if let Some(node) = lost.map(|(peer, _)| peer.report(&self.setup)) {
+            self.node_lost(&node.to_string());
+        }
+    }
+
+    pub(super) fn node_lost(&mut self, node: &str) {
+        if self.setup.network.policy().stop_on_error {
+            self.halt_outputs(&format!("{node} was lost, and stop_on_error is set"));
+        }
+    }
+
+    fn take_cn_frames(&mut self, cycle: &Cycle) {
+        let trigger = cycle.trigger;
+        if trigger.cn_target == CnTarget::None {
+            return;
+        }
+        let collisions = self.discovery.collisions(cycle);
+        let context = &mut Context { now: cycle.triggered, setup: &self.setup, journal: &mut self.journal };
+        for mac in (0..CN_GROUP).map(|offset| MacId::from_field(trigger.cn_mac.get() + offset)) {
+            let slot = match (cycle.cns.iter().find(|cn| cn.src == mac), &collisions) {
+                (Some(cn), _) => Slot::Answer(cn),
+                (None, Some(collisions)) if collisions.contains(&mac) => Slot::Collision,
+                (None, Some(_)) => Slot::Empty,
+                (None, None) => Slot::Unclear,
+            };
+            let peer = match slot {
+                Slot::Answer(_) | Slot::Collision => self.roster.meet(mac, self.message_timeout),
+                Slot::Empty | Slot::Unclear => self.roster.get_mut(mac),
+            };
+            if let Some(peer) = peer {
+                peer.asked(trigger.cn_target, slot, trigger.refresh, self.sweep.len(), context);
+            }
+        }
+    }
+
+    fn take_in_frames(&mut self, cycle: &Cycle) {
+        self.inputs.begin_cycle(cycle.number, cycle.triggered);
+        for (time, input) in &cycle.inputs {
+            let Some(peer) = self.roster.get_mut(input.src) else { continue };
+            let end = self.setup.plan.timing.marks(time.saturating_sub(cycle.triggered).as_nanos() as f64);
+            if let Some(index) = peer.accept(input, end, &self.setup) {
+                self.inputs.store(index, &input.words);
+            }
+        }
+        let context = &mut Context { now: cycle.triggered, setup: &self.setup, journal: &mut self.journal };
+        for peer in self.roster.peers_mut() {
+            if let Some(index) = peer.listed {
+                peer.refreshed(self.inputs.is_fresh_at(index), context);
+            }
+        }
+        if matches!(self.stage, Stage::Running { .. }) {
+            self.publish_inputs();
+        }
+    }
+
+    /// Shows the application that its inputs are no longer fresh, although no cycle says so.
+    pub(super) fn publish_stale_inputs(&mut self) {
+        self.statistics.newest_start = None;
+        if self.cycles.newest().is_some() {
+            self.inputs = self.stale_inputs();
+            self.publish_inputs();
+        }
+    }
+
+    /// The last inputs, none of them marked as fresh.
+    pub fn stale_inputs(&self) -> Inputs {
+        let mut inputs = self.inputs.clone();
+        inputs.begin_cycle(inputs.cycle(), inputs.time());
+        inputs
+    }
+
+    fn publish_inputs(&mut self) {
+        if self.setup.network.policy().inputs_on_error == InputsOnError::Clear {
+            self.roster
+                .peers()
+                .filter(|peer| peer.error)
+                .filter_map(|peer| peer.listed)
+                .for_each(|i| self.inputs.clear(i));
+        }
+        self.cycles.push(self.inputs.clone());
+    }
+
+    /// Tells of errors that have not yet cost a node.
+    pub(super) fn report_errors(&mut self) {
+        let (now, line, link) = (self.now(), self.sequencer.counters, self.link.counters);
+        let totals = [line.crc_errors + line.code_errors, link.lost_records + link.damaged_commands];
+        let kinds = [
+            (EventKind::LineErrors, "damaged frames on the bus"),
+            (EventKind::LinkErrors, "messages lost on the link"),
+        ];
+        for ((total, (kind, what)), (told, next_at)) in totals.into_iter().zip(kinds).zip(&mut self.statistics.reported)
+        {
+            if total > *told && now >= *next_at {
+                self.journal.note(now, kind, format!("{what}: {} more, {total} in all", total - *told));
+                (*told, *next_at) = (total, now + ERROR_REPORT_INTERVAL);
+            }
+        }
+    }
+}

@@ -1,0 +1,102 @@
+//! Collects what discovery and the peers want on the bus, and brings them the outcomes.
+
+use softphy_wire::componet::MacId;
+use softphy_wire::componet::status::LinkRequest;
+
+use super::Engine;
+use super::stages::{Stage, StopStep};
+use crate::componet::NodeState;
+use crate::componet::channel::Action;
+use crate::componet::discovery::Look;
+use crate::componet::peer::Context;
+use crate::componet::sequencer::Outcome;
+
+/// What a job is for.
+#[derive(Clone, Copy, Debug)]
+pub enum Errand {
+    Look(Look),
+    Peer { mac: MacId, epoch: u32, task: Task },
+}
+
+#[derive(Clone, Copy, Debug)]
+pub enum Task {
+    Admit { participated: bool },
+    Send,
+    Poll,
+}
+
+impl Engine {
+    pub(super) fn queue_jobs(&mut self) {
+        let (admitting, gathering) = match self.stage {
+            Stage::Gathering { .. } => (true, true),
+            Stage::Running { .. } => (true, false),
+            Stage::Stopping { step: StopStep::Releasing { .. }, .. } => (false, false),
+            _ => return self.sequencer.flush(&mut self.link),
+        };
+        let now = self.now();
+        self.roster.check_overlaps(&mut Context { now, setup: &self.setup, journal: &mut self.journal });
+        for peer in self.roster.peers_mut() {
+            let (mac, epoch) = (peer.mac, peer.epoch);
+            let errand = |task| Errand::Peer { mac, epoch, task };
+            if admitting && let Some((participated, request)) = peer.next_request(now, &self.setup) {
+                self.sequencer.ask(errand(Task::Admit { participated }), mac, participated, request);
+            }
+            while peer.may_message(now)
+                && let Some(action) = peer.channel.next_action(now, &self.setup.profile)
+            {
+                match action {
+                    Action::Send(words) => self.sequencer.send_fragment(errand(Task::Send), mac, words),
+                    Action::Poll => self.sequencer.ask(errand(Task::Poll), mac, true, LinkRequest::Poll),
+                }
+            }
+        }
+        if admitting {
+            for look in self.discovery.next(now, gathering, |group| self.roster.interest(group)) {
+                match look {
+                    Look::Probe { target, group, .. } => self.sequencer.probe(Errand::Look(look), target, group),
+                    Look::Knock(mac) => self.sequencer.ask(Errand::Look(look), mac, false, LinkRequest::Read),
+                }
+            }
+        }
+        self.sequencer.flush(&mut self.link);
+    }
+
+    pub(super) fn take_outcome(&mut self, errand: Errand, outcome: &Outcome) {
+        let now = self.now();
+        let (mac, epoch, task) = match errand {
+            Errand::Look(look) => return self.looked(look, outcome),
+            Errand::Peer { mac, epoch, task } => (mac, epoch, task),
+        };
+        let Some(peer) = self.roster.get_mut(mac).filter(|peer| peer.epoch == epoch) else { return };
+        match task {
+            Task::Send => peer.channel.sent(outcome, now),
+            Task::Poll => peer.channel.polled(outcome, now, &self.setup.profile),
+            Task::Admit { participated } => {
+                let (furthest, state) = (peer.furthest, peer.state());
+                peer.answered(
+                    participated,
+                    outcome,
+                    &mut Context { now, setup: &self.setup, journal: &mut self.journal },
+                );
+                if peer.furthest > furthest {
+                    self.discovery.progress(now);
+                }
+                if state == NodeState::Online && peer.state() != NodeState::Online {
+                    let node = peer.report(&self.setup).to_string();
+                    self.node_lost(&node);
+                }
+            }
+        }
+    }
+
+    fn looked(&mut self, look: Look, outcome: &Outcome) {
+        let is_safe =
+            |mac| self.roster.get(mac).is_some_and(|peer| peer.state() == NodeState::Locked || peer.collides());
+        self.discovery.done(look, outcome, is_safe);
+        if let (Look::Knock(mac), Outcome::Reply(_)) = (look, outcome)
+            && let Some(peer) = self.roster.meet(mac, self.message_timeout)
+        {
+            peer.notice(false);
+        }
+    }
+}

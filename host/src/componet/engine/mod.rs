@@ -1,0 +1,184 @@
+//! The master as a state machine: bytes from the board go in, bytes for the board come out. It does no I/O and reads no
+//! clock but the board's.
+
+mod cycles;
+mod jobs;
+mod messages;
+mod outputs;
+mod roster;
+mod stages;
+
+use std::collections::HashMap;
+use std::sync::Arc;
+use std::time::Duration;
+
+use softphy_wire::componet::board::BUS_ID;
+use softphy_wire::componet::network::Network;
+use softphy_wire::componet::{MacId, Marks};
+
+use super::discovery::Discovery;
+use super::event::Journal;
+use super::images::{Directory, Inputs};
+use super::peer::Setup;
+use super::plan::Plan;
+use super::sequencer::{Report, Sequencer};
+use super::{EventKind, NodeReport, Options, Status};
+use crate::Error;
+use crate::feed::Feed;
+use crate::link::{Incoming, Link};
+use crate::port::{PortInfo, Reception};
+use cycles::CycleStatistics;
+use jobs::Errand;
+use outputs::Outputs;
+use roster::Roster;
+use stages::Stage;
+
+/// With 16 ms of latency, a hundred of the shortest cycles arrive at once.
+const CYCLES_KEPT: usize = 1024;
+
+#[derive(Debug)]
+pub struct Engine {
+    pub journal: Journal,
+    pub cycles: Feed<Inputs>,
+    /// Why the master has ended, once it has.
+    pub ended: Option<Error>,
+    setup: Setup,
+    directory: Arc<Directory>,
+    link: Link,
+    design_hash: Option<u64>,
+    stage: Stage,
+    sequencer: Sequencer<Errand>,
+    discovery: Discovery,
+    roster: Roster,
+    /// The groups that the board supervises.
+    sweep: Vec<MacId>,
+    /// The nodes that the board's longest silence was chosen for, and that silence.
+    silence: Option<(Vec<usize>, Marks)>,
+    outputs: Outputs,
+    inputs: Inputs,
+    statistics: CycleStatistics,
+    message_timeout: Duration,
+    /// A request's ticket is here until its result is collected or it is abandoned.
+    responses: HashMap<u64, Option<Result<Vec<u8>, Error>>>,
+    next_ticket: u64,
+}
+
+impl Engine {
+    pub fn new(port: PortInfo, network: &Network, options: Options, survey: bool) -> Self {
+        let mut journal = Journal::default();
+        let unconfirmed = !port.simulated && !options.profile.is_confirmed();
+        let hold_at_zero = unconfirmed && !options.allow_unconfirmed;
+        if unconfirmed {
+            let consequence = match (survey, hold_at_zero) {
+                (true, _) => "nodes may not answer, or may go to Communication Fault",
+                (false, true) => "all outputs stay at zero",
+                (false, false) => "a slave could take another node's outputs",
+            };
+            let detail = format!("the wire profile is unconfirmed, so {consequence}");
+            journal.note(Duration::ZERO, EventKind::UnconfirmedProfile, detail);
+        }
+        let setup = Setup { network: network.clone(), profile: options.profile, plan: Plan::new(network), survey };
+        let directory = Arc::new(Directory::new(network));
+        Self {
+            journal,
+            cycles: Feed::new(CYCLES_KEPT),
+            ended: None,
+            link: Link::new(port, BUS_ID, options.reconnect),
+            design_hash: None,
+            stage: Stage::Connecting,
+            sequencer: Sequencer::new(setup.profile.clone()),
+            discovery: Discovery::new(setup.plan.timing, Duration::ZERO),
+            roster: Roster::new(network),
+            sweep: Vec::new(),
+            silence: None,
+            outputs: Outputs::new(&setup, hold_at_zero),
+            inputs: Inputs::new(directory.clone()),
+            statistics: CycleStatistics::default(),
+            message_timeout: network.policy().message_timeout,
+            responses: HashMap::new(),
+            next_ticket: 0,
+            directory,
+            setup,
+        }
+    }
+
+    pub fn now(&self) -> Duration {
+        self.link.now()
+    }
+
+    /// Whether the board has ever answered.
+    pub fn has_connected(&self) -> bool {
+        self.design_hash.is_some()
+    }
+
+    /// Takes what a read from the port brought.
+    pub fn receive(&mut self, reception: &Reception) {
+        let incoming = match self.link.receive(reception) {
+            Ok(incoming) => incoming,
+            Err(error) => return self.end(error),
+        };
+        let mut reports = Vec::new();
+        for item in incoming {
+            match item {
+                Incoming::Greeted(hello) => self.connected(hello.design_hash),
+                Incoming::Lost(cause) => self.disconnected(&cause),
+                item => self.sequencer.take(&item, &mut reports),
+            }
+            for report in reports.drain(..) {
+                match report {
+                    Report::Cycle(cycle) => self.take_cycle(&cycle),
+                    Report::Done(errand, outcome) => self.take_outcome(errand, &outcome),
+                }
+            }
+        }
+    }
+
+    /// Decides what to do next, and returns the bytes to write to the port.
+    pub fn transmit(&mut self) -> Vec<u8> {
+        if self.link.is_up() && self.ended.is_none() {
+            self.take_notices();
+            self.advance_stage();
+            self.drive_outputs();
+            self.configure();
+            self.queue_jobs();
+            self.report_errors();
+        }
+        self.link.take_outgoing()
+    }
+
+    pub fn status(&self) -> Status {
+        let (line, link) = (self.sequencer.counters, self.link.counters);
+        Status {
+            time: self.now(),
+            rate: self.setup.network.rate(),
+            mode: self.outputs.mode,
+            link_up: self.link.is_up(),
+            exchanging_io: matches!(self.stage, Stage::Running { .. }),
+            search_complete: self.discovery.is_complete(),
+            cycle: self.statistics.newest,
+            cycle_time: self.statistics.cycle_time,
+            longest_cycle_time: self.statistics.longest_cycle_time,
+            skipped_cycles: self.statistics.skipped,
+            crc_errors: line.crc_errors,
+            code_errors: line.code_errors,
+            lost_records: link.lost_records,
+            damaged_commands: link.damaged_commands,
+            design_hash: self.design_hash.unwrap_or(0),
+        }
+    }
+
+    pub fn nodes(&self) -> Vec<NodeReport> {
+        self.roster.peers().filter(|peer| peer.is_known()).map(|peer| peer.report(&self.setup)).collect()
+    }
+
+    pub fn clear_diagnostics(&mut self) {
+        self.journal.clear_errors();
+        (self.sequencer.counters, self.link.counters) = Default::default();
+        self.statistics.clear();
+        self.roster.peers_mut().for_each(super::peer::Peer::clear_counters);
+    }
+
+    fn end(&mut self, error: Error) {
+        self.ended.get_or_insert(error);
+    }
+}

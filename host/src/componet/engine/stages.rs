@@ -1,0 +1,259 @@
+//! The master's life: connect, keep silent, gather nodes, run, stop.
+
+use std::time::Duration;
+
+use softphy_wire::componet::Marks;
+use softphy_wire::componet::board::{NetworkIndicator, Settings, sweep_command};
+
+use super::Engine;
+use crate::Error;
+use crate::componet::discovery::Discovery;
+use crate::componet::peer::{Context, Fate, Peer, Phase};
+use crate::componet::{EventKind, Mode, NodeState, Step};
+
+/// Often while nodes are looking for the rate, and then well inside the 250 ms of 5.2.2.7.1 even with the longest cycle.
+const BEACON_MS_GATHERING: u8 = 5;
+const BEACON_MS_RUNNING: u8 = 50;
+/// How long stopping waits for a node that has stopped answering.
+const RELEASE_PATIENCE: Duration = Duration::from_millis(500);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Stage {
+    Connecting,
+    /// 5.3.4.7: nodes that knew an earlier master must fall back to speed detection.
+    Silent {
+        until: Duration,
+    },
+    /// Cycles are short and carry no I/O, so that nodes are found and admitted quickly.
+    Gathering {
+        since: Duration,
+    },
+    Running {
+        since: Duration,
+    },
+    Stopping {
+        step: StopStep,
+        refresh: bool,
+    },
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum StopStep {
+    /// Until a cycle has put the outputs idle.
+    Idling,
+    Releasing {
+        left: usize,
+        until: Duration,
+    },
+    /// Until the board has finished its last frame.
+    Draining {
+        until: Option<Duration>,
+    },
+    Disarming,
+}
+
+impl Engine {
+    pub(super) fn connected(&mut self, design_hash: u64) {
+        let wait = 2 * self.setup.network.rate().network_watchdog();
+        self.design_hash = Some(design_hash);
+        self.stage = Stage::Silent { until: self.now() + wait };
+        let detail = format!("connected to gateware {design_hash:012x}; keeping silent for {wait:?}");
+        self.journal.note(self.now(), EventKind::Connected, detail);
+    }
+
+    pub(super) fn disconnected(&mut self, cause: &str) {
+        let now = self.now();
+        self.journal.note(now, EventKind::LinkLost, format!("lost the board: {cause}"));
+        if matches!(self.stage, Stage::Stopping { .. }) {
+            return self.end(self.link.lost(cause));
+        }
+        self.stage = Stage::Connecting;
+        self.halt_outputs("the board was lost");
+        self.sequencer.restart();
+        self.discovery = Discovery::new(self.setup.plan.timing, now);
+        self.sweep.clear();
+        self.roster.peers_mut().for_each(Peer::forget);
+        self.take_notices();
+        self.publish_stale_inputs();
+    }
+
+    /// Begins a clean stop: outputs idle, Release, driver off. `ended` is set when it is done.
+    pub fn stop(&mut self) {
+        let refresh = matches!(self.stage, Stage::Running { .. });
+        match self.stage {
+            Stage::Connecting | Stage::Silent { .. } => self.end(Error::Stopped),
+            Stage::Gathering { .. } | Stage::Running { .. } => {
+                self.statistics.idle_cycle_seen = false;
+                self.stage = Stage::Stopping { step: StopStep::Idling, refresh };
+            }
+            Stage::Stopping { .. } => {}
+        }
+    }
+
+    pub(super) fn advance_stage(&mut self) {
+        let now = self.now();
+        match self.stage {
+            Stage::Silent { until } if now >= until => {
+                self.stage = Stage::Gathering { since: now };
+                self.discovery = Discovery::new(self.setup.plan.timing, now);
+                self.journal.note(
+                    now,
+                    EventKind::Searching,
+                    format!("looking for nodes at {}", self.setup.network.rate()),
+                );
+            }
+            Stage::Gathering { since } => {
+                let all_in = self.roster.listed().all(|peer| peer.phase == Phase::Settled(Fate::Online));
+                let done_looking = self.discovery.is_complete() && !self.setup.network.policy().wait_for_all;
+                if !self.setup.survey && (all_in || done_looking) {
+                    self.stage = Stage::Running { since };
+                }
+                self.report_missing();
+            }
+            Stage::Running { .. } => self.report_missing(),
+            Stage::Stopping { step, refresh } => {
+                self.stage = Stage::Stopping { step: self.next_stop_step(step), refresh }
+            }
+            Stage::Connecting | Stage::Silent { .. } => {}
+        }
+    }
+
+    fn next_stop_step(&mut self, step: StopStep) -> StopStep {
+        let (now, configured) = (self.now(), self.sequencer.is_configured(&self.link));
+        let patience = RELEASE_PATIENCE + 8 * self.setup.plan.longest_cycle();
+        match step {
+            StopStep::Idling if self.statistics.idle_cycle_seen => {
+                let left = self.roster.peers_mut().map(Peer::release).filter(|&asked| asked).count();
+                StopStep::Releasing { left, until: now + patience }
+            }
+            StopStep::Releasing { left, until } if left == 0 || now >= until => StopStep::Draining { until: None },
+            StopStep::Draining { until: None } if configured && self.sequencer.is_idle() => {
+                StopStep::Draining { until: Some(now + self.setup.plan.longest_cycle()) }
+            }
+            StopStep::Draining { until: Some(until) } if now >= until && configured => StopStep::Disarming,
+            StopStep::Disarming if configured => {
+                self.end(Error::Stopped);
+                step
+            }
+            _ => step,
+        }
+    }
+
+    pub(super) fn released(&mut self) {
+        let extended = self.now() + RELEASE_PATIENCE + 8 * self.setup.plan.longest_cycle();
+        if let Stage::Stopping { step: StopStep::Releasing { left, until }, .. } = &mut self.stage {
+            (*left, *until) = (left.saturating_sub(1), extended);
+        }
+    }
+
+    /// Whether nodes have had their time to come online.
+    fn is_overdue(&self) -> bool {
+        let (Stage::Gathering { since } | Stage::Running { since }) = self.stage else { return false };
+        self.discovery.is_complete() && self.now() >= since + self.setup.network.policy().participation
+    }
+
+    fn report_missing(&mut self) {
+        if !self.is_overdue() || self.setup.survey {
+            return;
+        }
+        let context = &mut Context { now: self.link.now(), setup: &self.setup, journal: &mut self.journal };
+        let unexplained =
+            |peer: &&mut Peer| peer.listed.is_some() && peer.phase == Phase::Absent && peer.problem.is_none();
+        for peer in self.roster.peers_mut().filter(unexplained).filter(|peer| !peer.error) {
+            let detail = format!("nothing answers at MAC ID {}; check its power, wiring and address", peer.mac);
+            peer.complain(EventKind::NodeMissing, Step::Discovery, detail, context);
+        }
+    }
+
+    /// Whether every listed node is online, or why that is no longer to be expected.
+    pub fn is_online(&self) -> Result<bool, Error> {
+        if self.setup.survey {
+            return Err(Error::Invalid("a survey exchanges no I/O".to_owned()));
+        }
+        let running = matches!(self.stage, Stage::Running { .. });
+        // While the master waits for all, those that are in are not to blame.
+        let is_in =
+            |peer: &Peer| peer.state() == NodeState::Online || (!running && peer.phase == Phase::Settled(Fate::Online));
+        let out: Vec<&Peer> = self.roster.listed().filter(|peer| !is_in(peer)).collect();
+        let is_refused =
+            |peer: &&Peer| matches!(peer.phase, Phase::Settled(Fate::Locked | Fate::EventOnly | Fate::Fault));
+        let is_explained = |peer: &&Peer| peer.problem.is_some();
+        if out.is_empty() || !(out.iter().all(is_refused) || (self.is_overdue() && out.iter().all(is_explained))) {
+            return Ok(out.is_empty() && running);
+        }
+        let describe = |peer: &&Peer| {
+            let problem = peer.problem.as_ref().map(ToString::to_string).unwrap_or_default();
+            format!("{}: {problem}", peer.report(&self.setup))
+        };
+        Err(Error::NotOnline { problems: out.iter().map(describe).collect() })
+    }
+
+    /// Brings the board's settings and sweep into line with the stage.
+    pub(super) fn configure(&mut self) {
+        let (cycling, refresh) = match self.stage {
+            Stage::Connecting | Stage::Silent { .. } => return,
+            Stage::Gathering { .. } => (true, false),
+            Stage::Running { .. } => (true, true),
+            Stage::Stopping { step: StopStep::Draining { until: Some(_) } | StopStep::Disarming, refresh } => {
+                (false, refresh)
+            }
+            Stage::Stopping { refresh, .. } => (true, refresh),
+        };
+        let longest_silence = if refresh { self.longest_silence() } else { Marks(0) };
+        let plan = &self.setup.plan;
+        let armed = !matches!(self.stage, Stage::Stopping { step: StopStep::Disarming, .. });
+        // The cycle under way must end, and the next begin, within the watchdog time too.
+        let watchdog = self.setup.network.policy().watchdog.saturating_sub(plan.longest_cycle());
+        let settings = Settings {
+            rate: self.setup.network.rate(),
+            line: self.setup.profile.line(),
+            armed,
+            cycling,
+            refresh,
+            indicator: if armed { self.indicator() } else { NetworkIndicator::Off },
+            control_code: 0,
+            beacon_ms: if refresh { BEACON_MS_RUNNING } else { BEACON_MS_GATHERING },
+            window: if refresh { plan.window } else { plan.timing.window(plan.timing.cn_domain_end()) },
+            watchdog_ms: watchdog.as_millis() as u16,
+            longest_silence,
+            period_clocks: 0,
+        };
+        self.sequencer.configure(settings, &mut self.link);
+        self.sequencer.chaining = !matches!(self.stage, Stage::Running { .. });
+        let sweep = self.roster.sweep();
+        if sweep != self.sweep {
+            self.link.send(sweep_command(sweep.iter().copied()));
+            self.sweep = sweep;
+        }
+    }
+
+    fn longest_silence(&mut self) -> Marks {
+        let sending: Vec<usize> =
+            self.roster.peers().filter(|peer| peer.phase != Phase::Absent).filter_map(|peer| peer.listed).collect();
+        match &self.silence {
+            Some((chosen_for, silence)) if *chosen_for == sending => *silence,
+            _ => {
+                let silence = self.setup.plan.longest_silence(sending.iter().copied());
+                self.silence = Some((sending, silence));
+                silence
+            }
+        }
+    }
+
+    /// Table 114, as a master can follow it.
+    fn indicator(&self) -> NetworkIndicator {
+        if self.roster.peers().any(|peer| peer.duplicate || peer.overlaps) {
+            NetworkIndicator::Red
+        } else if self
+            .roster
+            .peers()
+            .any(|peer| peer.problem.is_some() && (peer.listed.is_some() || peer.phase != Phase::Absent))
+        {
+            NetworkIndicator::FlashingRed
+        } else if self.outputs.mode == Mode::Run && self.is_online() == Ok(true) {
+            NetworkIndicator::Green
+        } else {
+            NetworkIndicator::FlashingGreen
+        }
+    }
+}

@@ -1,0 +1,111 @@
+//! Moves bytes between the port and the engine, and lets any number of threads wait for the engine's state.
+//!
+//! A real port has a thread of its own, so the bus runs whatever the application does. A simulated one is read by
+//! whichever thread is waiting, so that a program with one thread runs the same every time.
+
+use std::io::Write;
+use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
+use std::thread::JoinHandle;
+
+use crate::componet::engine::Engine;
+use crate::port::Receiver;
+use crate::{Error, Port};
+
+struct State {
+    engine: Engine,
+    writer: Box<dyn Write + Send>,
+}
+
+struct Shared {
+    state: Mutex<State>,
+    changed: Condvar,
+    receiver: Mutex<Receiver>,
+}
+
+pub struct Driver {
+    shared: Arc<Shared>,
+    thread: Option<JoinHandle<()>>,
+}
+
+impl Driver {
+    pub fn new(port: Port, engine: Engine) -> Result<Self, Error> {
+        let state = Mutex::new(State { engine, writer: port.writer });
+        let shared = Arc::new(Shared { state, changed: Condvar::new(), receiver: Mutex::new(port.receiver) });
+        lock(&shared.state).flush();
+        if port.info.simulated {
+            return Ok(Self { shared, thread: None });
+        }
+        let for_thread = shared.clone();
+        let thread = std::thread::Builder::new().name("softphy".to_owned()).spawn(move || while for_thread.pump() {});
+        let thread = thread.map_err(|error| Error::PortFailed { port: port.info.name, cause: error.to_string() })?;
+        Ok(Self { shared, thread: Some(thread) })
+    }
+
+    /// Looks at the engine, or changes it. A change reaches the board when a thread next waits, or after the next read.
+    pub fn with<T>(&self, action: impl FnOnce(&mut Engine) -> T) -> T {
+        action(&mut lock(&self.shared.state).engine)
+    }
+
+    /// Runs the bus until `check` gives a result, or the master has ended.
+    pub fn wait<T>(&self, mut check: impl FnMut(&mut Engine) -> Result<Option<T>, Error>) -> Result<T, Error> {
+        let mut state = lock(&self.shared.state);
+        let mut flushed = false;
+        loop {
+            if let Some(result) = check(&mut state.engine)? {
+                return Ok(result);
+            }
+            if let Some(error) = &state.engine.ended {
+                return Err(error.clone());
+            }
+            if !std::mem::replace(&mut flushed, true) {
+                state.flush();
+            } else if self.thread.is_some() {
+                state = self.shared.changed.wait(state).unwrap_or_else(PoisonError::into_inner);
+            } else {
+                drop(state);
+                self.shared.pump();
+                state = lock(&self.shared.state);
+            }
+        }
+    }
+}
+
+impl Drop for Driver {
+    /// The engine must have ended, or this waits for it to.
+    fn drop(&mut self) {
+        if let Some(thread) = self.thread.take() {
+            let _ = thread.join();
+        }
+    }
+}
+
+impl Shared {
+    /// One read and what follows from it. Returns whether the master goes on.
+    fn pump(&self) -> bool {
+        let mut receiver = lock(&self.receiver);
+        let mut reception = receiver.receive();
+        let mut state = lock(&self.state);
+        if let Some(writer) = reception.writer.take() {
+            state.writer = writer;
+        }
+        if state.engine.ended.is_none() {
+            state.engine.receive(&reception);
+            state.flush();
+        }
+        self.changed.notify_all();
+        state.engine.ended.is_none()
+    }
+}
+
+impl State {
+    fn flush(&mut self) {
+        let bytes = self.engine.transmit();
+        // What is not written is sent again, and a port that has gone shows in the next read.
+        let _ = self.writer.write_all(&bytes);
+    }
+}
+
+/// A panic in the application's own thread must not keep the master from stopping the outputs.
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}

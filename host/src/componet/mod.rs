@@ -1,0 +1,26 @@
+//! The CompoNet master. Clause and table numbers in this module are those of IEC 62026-7.
+
+mod channel;
+pub mod conform;
+mod discovery;
+mod engine;
+mod event;
+mod images;
+mod master;
+mod options;
+mod peer;
+mod plan;
+mod report;
+mod save;
+mod sequencer;
+mod server;
+
+pub use event::{Event, EventKind};
+pub use images::Inputs;
+pub use master::{Cycles, Events, Master, NodeRef, Pending, Request};
+pub use options::Options;
+pub use report::{Mode, NodeReport, NodeState, Problem, Status, Step};
+pub use save::network_file;
+pub use softphy_wire::componet::network::{IdentityField, InputsOnError, Network, Node, Policy, Unlisted};
+pub use softphy_wire::componet::status::Identity;
+pub use softphy_wire::componet::{MacId, NodeKind, Profile, Rate};

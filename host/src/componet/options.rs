@@ -1,0 +1,41 @@
+//! What a master needs to know beyond the network file.
+
+use std::time::Duration;
+
+use super::Profile;
+
+/// The settings that belong to this run and not to the network.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Options {
+    pub(super) profile: Profile,
+    pub(super) allow_unconfirmed: bool,
+    pub(super) reconnect: Duration,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self { profile: Profile::default(), allow_unconfirmed: false, reconnect: Duration::from_secs(5) }
+    }
+}
+
+impl Options {
+    /// Uses this wire profile in place of the provisional one.
+    #[must_use]
+    pub fn profile(self, profile: Profile) -> Self {
+        Self { profile, ..self }
+    }
+
+    /// Lets outputs reach a real bus although the wire profile is unconfirmed. Without this they stay at zero, because a
+    /// wrong STW layout could hand a slave another node's outputs.
+    #[must_use]
+    pub fn allow_unconfirmed_profile(self, allow: bool) -> Self {
+        Self { allow_unconfirmed: allow, ..self }
+    }
+
+    /// How long to keep trying to reach a board that has gone. The default is 5 s.
+    #[must_use]
+    pub fn reconnect_for(self, reconnect: Duration) -> Self {
+        Self { reconnect, ..self }
+    }
+}

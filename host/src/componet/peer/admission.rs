@@ -1,0 +1,232 @@
+//! From a node's first CN frame to its allocation: STR, STW, Allocate (5.3.4.6.2).
+
+use std::time::Duration;
+
+use softphy_wire::cip::class::COMPONET_LINK;
+use softphy_wire::cip::{CipStatus, ObjectPath, service};
+use softphy_wire::componet::Frame;
+use softphy_wire::componet::frame::{Event, EventCommand};
+use softphy_wire::componet::message::Request;
+use softphy_wire::componet::status::{LinkRequest, NodeStatus, StatusWrite};
+
+use super::{Challenge, Context, Fate, Peer, Phase, Setup};
+use crate::componet::channel::{Client, Failure};
+use crate::componet::plan::CN_ADDRESS_MASK;
+use crate::componet::sequencer::Outcome;
+use crate::componet::{EventKind, Step};
+
+const MOST_ATTEMPTS: u8 = 10;
+/// 5.4.2.
+const TRANSITION_TIME: Duration = Duration::from_micros(500);
+/// The pause before a node whose admission has failed is tried again.
+const RETRY_PAUSE: Duration = Duration::from_millis(250);
+/// Table 68.
+const NO_VENDOR: u16 = 0xFFFF;
+/// Tables 56 and 60.
+const IO_CONNECTION: u8 = 0x02;
+const LINK_OBJECT: ObjectPath = ObjectPath::new(COMPONET_LINK, 1);
+
+impl Peer {
+    /// A node has been heard here that is not admitted.
+    pub fn notice(&mut self, participated: bool) {
+        match self.phase {
+            Phase::Allocating | Phase::Settled(Fate::Online | Fate::EventOnly)
+                if !participated && self.challenge.is_none() =>
+            {
+                (self.challenge, self.attempts) = (Some(Challenge::Asking), 0);
+            }
+            Phase::Absent | Phase::Settled(Fate::Locked | Fate::Fault) => {
+                self.enter(Phase::Reading);
+                self.thought_participated = participated;
+            }
+            _ => {}
+        }
+    }
+
+    /// Sends it to Communication Fault for overlapping another node.
+    pub fn evict(&mut self) {
+        self.duplicate = true;
+        self.thought_participated = self.is_admitted();
+        self.enter(Phase::Writing(Fate::Fault));
+    }
+
+    /// Whether its replies to STR collide, so that it is meant to overflow its CN counter (5.4.5).
+    pub fn collides(&self) -> bool {
+        self.duplicate && self.phase != Phase::Settled(Fate::Online)
+    }
+
+    /// Whether its channel may use the bus.
+    pub fn may_message(&self, now: Duration) -> bool {
+        (self.is_admitted() || self.phase == Phase::Allocating) && now >= self.not_before
+    }
+
+    /// The STR or STW to send now, and whether it is for a participated node.
+    pub fn next_request(&mut self, now: Duration, setup: &Setup) -> Option<(bool, LinkRequest)> {
+        if self.in_flight || now < self.not_before {
+            return None;
+        }
+        // A lost acknowledgement leaves the node's state in doubt, so later attempts try both.
+        let participated = self.thought_participated != (self.attempts >= 2 && self.attempts.is_multiple_of(2));
+        let request = match (self.challenge, self.phase) {
+            (Some(Challenge::Asking), _) => (true, LinkRequest::Read),
+            (Some(Challenge::Evicting), _) => (false, LinkRequest::Write(self.status_write(Fate::Fault, setup)?)),
+            (None, Phase::Reading) => (participated, LinkRequest::Read),
+            (None, Phase::Writing(fate)) => (participated, LinkRequest::Write(self.status_write(fate, setup)?)),
+            _ => return None,
+        };
+        self.in_flight = true;
+        Some(request)
+    }
+
+    fn status_write(&self, fate: Fate, setup: &Setup) -> Option<StatusWrite> {
+        let status = self.status?;
+        let standby = StatusWrite::addressed_to(status.identity);
+        let running = StatusWrite {
+            running: true,
+            cn_time_domain: setup.plan.timing.cn_time_domain(self.mac, status.gate_count),
+            cn_address_mask: CN_ADDRESS_MASK,
+            ..standby
+        };
+        Some(match fate {
+            Fate::Online => {
+                let place = setup.plan.places[self.listed?];
+                let out_block_pointer = (place.first_output / 16) as u8;
+                StatusWrite { in_time_domain: place.in_time_domain, out_block_pointer, ..running }
+            }
+            Fate::EventOnly => StatusWrite { event_only: true, ..running },
+            Fate::Locked => StatusWrite { unregistrant: true, ..standby },
+            Fate::Fault => StatusWrite { vendor_id: NO_VENDOR, ..standby },
+        })
+    }
+
+    /// Takes the outcome of the last [`next_request`](Self::next_request).
+    pub fn answered(&mut self, participated: bool, outcome: &Outcome, context: &mut Context) {
+        self.in_flight = false;
+        let reply = match outcome {
+            Outcome::Reply(Frame::BEvent(Event { command: EventCommand::Ack, words, .. })) => Some(words),
+            _ => None,
+        };
+        match (self.challenge, self.phase, reply) {
+            (Some(Challenge::Asking), _, Some(_)) if context.setup.survey => self.found_twin("answers", context),
+            (Some(Challenge::Asking), _, Some(_)) => self.challenge = Some(Challenge::Evicting),
+            (Some(Challenge::Evicting), ..) => self.found_twin("was sent to Communication Fault", context),
+            (None, Phase::Reading, Some(words)) => {
+                let Some(status) = NodeStatus::from_words(words, &context.setup.profile) else {
+                    let detail = format!("its response {words:04X?} does not fit the wire profile");
+                    return self.give_up(Step::StatusRead, detail, context);
+                };
+                self.register(status, context);
+                self.thought_participated = participated;
+            }
+            // STW_Dup is never acknowledged. If it was lost, the node will be heard again.
+            (None, Phase::Writing(Fate::Fault), _) => self.enter(Phase::Settled(Fate::Fault)),
+            (None, Phase::Writing(fate), Some(_)) => self.written(fate, context),
+            _ => self.failed(matches!(outcome, Outcome::Garbled), context),
+        }
+    }
+
+    fn register(&mut self, status: NodeStatus, context: &mut Context) {
+        self.status = Some(status);
+        self.furthest = self.furthest.max(Some(Step::StatusRead));
+        let (fate, objection) = self.judge(status, context.setup);
+        self.enter(Phase::Writing(fate));
+        if let Some(objection) = objection {
+            self.complain(EventKind::NodeRefused, Step::Registration, objection, context);
+        } else if fate == Fate::EventOnly {
+            self.problem = None;
+        }
+    }
+
+    fn written(&mut self, fate: Fate, context: &mut Context) {
+        self.furthest = self.furthest.max(Some(Step::StatusWrite));
+        self.not_before = context.now + TRANSITION_TIME;
+        self.enter(if fate == Fate::Online { Phase::Allocating } else { Phase::Settled(fate) });
+        match fate {
+            Fate::Online => {
+                let policy = context.setup.network.policy();
+                let packet_rate = policy.packet_rate.map_or(0, |rate| rate.as_millis() as u16);
+                let timer = policy.node_message_timer.map_or(0, |timer| timer.as_secs() as u16);
+                // Figure 44.
+                let data = [[IO_CONNECTION, 0], packet_rate.to_le_bytes(), timer.to_le_bytes()];
+                self.channel
+                    .request(Client::Allocate, Request::new(service::ALLOCATE, LINK_OBJECT, data.as_flattened()));
+            }
+            Fate::EventOnly => {
+                (self.participated, self.error) = (true, false);
+                context.journal.note_joined(context.now, self.report(context.setup));
+            }
+            Fate::Locked | Fate::Fault => {}
+        }
+    }
+
+    /// Takes the response to Allocate.
+    pub fn allocated(&mut self, result: Result<Vec<u8>, Failure>, context: &mut Context) {
+        let is_repeater = self.status.is_some_and(|status| status.repeater);
+        let detail = match result {
+            _ if self.phase != Phase::Allocating => return,
+            // The connection is this master's own, from before a short loss. A repeater need not have one (table 55).
+            Err(Failure::Refused(status))
+                if status.general != CipStatus::ALREADY_IN_STATE.general
+                    && !(is_repeater && status.general == CipStatus::SERVICE_NOT_SUPPORTED.general) =>
+            {
+                format!("it answered {status}")
+            }
+            Err(Failure::NoResponse(cause)) => cause,
+            _ => {
+                self.furthest = self.furthest.max(Some(Step::Allocate));
+                self.admitted_as = self.status.map(|status| status.identity);
+                // A challenge may be under way, so nothing else is reset.
+                self.phase = Phase::Settled(Fate::Online);
+                return;
+            }
+        };
+        self.give_up(Step::Allocate, detail, context);
+    }
+
+    /// Asks it to release its connection, if it has one.
+    pub fn release(&mut self) -> bool {
+        let allocated = matches!(self.phase, Phase::Allocating | Phase::Settled(Fate::Online));
+        if allocated {
+            self.channel.request(Client::Release, Request::new(service::RELEASE, LINK_OBJECT, &[IO_CONNECTION]));
+        }
+        allocated
+    }
+
+    fn found_twin(&mut self, what_became_of_it: &str, context: &mut Context) {
+        self.challenge = None;
+        if !std::mem::replace(&mut self.duplicate, true) {
+            let detail = format!("a second node with this address {what_became_of_it}");
+            context.journal.note_node(context.now, EventKind::Duplicate, self.report(context.setup), detail);
+        }
+    }
+
+    fn failed(&mut self, garbled: bool, context: &mut Context) {
+        self.attempts += 1;
+        self.garbled_replies += u8::from(garbled);
+        if self.attempts < MOST_ATTEMPTS {
+            return;
+        }
+        if self.challenge.is_some() {
+            self.lose("it has restarted".to_owned(), context);
+            self.notice(false);
+        } else if self.phase != Phase::Reading {
+            self.give_up(Step::StatusWrite, format!("no acknowledgement in {MOST_ATTEMPTS} attempts"), context);
+        } else if self.garbled_replies >= MOST_ATTEMPTS / 2 {
+            self.enter(Phase::Absent);
+            self.duplicate = true;
+            let detail = "the responses are garbled, as when two nodes share an address".to_owned();
+            self.complain(EventKind::Duplicate, Step::StatusRead, detail, context);
+        } else {
+            let detail = format!(
+                "it sends frames, but gave no response in {MOST_ATTEMPTS} attempts; is the wire profile right?"
+            );
+            self.give_up(Step::StatusRead, detail, context);
+        }
+    }
+
+    fn give_up(&mut self, step: Step, detail: String, context: &mut Context) {
+        self.enter(Phase::Absent);
+        self.not_before = context.now + RETRY_PAUSE;
+        self.complain(EventKind::NodeRefused, step, detail, context);
+    }
+}

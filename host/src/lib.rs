@@ -1,0 +1,32 @@
+//! A CompoNet master for a laptop and an Alchitry Cu.
+//!
+//! ```no_run
+//! use softphy::Port;
+//! use softphy::componet::{Master, Network, Options};
+//!
+//! # fn main() -> Result<(), softphy::Error> {
+//! let network = Network::load("examples/demo.toml")?;
+//! let master = Master::start(Port::open("/dev/ttyUSB1")?, &network, Options::default())?;
+//! master.wait_online()?;
+//! let inputs = master.inputs()?;
+//! master.set_output("lamps", inputs.words("buttons")?)?;
+//! master.stop()
+//! # }
+//! ```
+//!
+//! Every time in this crate is bus time, read from the board's clock, so a program behaves the same on the simulator.
+
+pub mod componet;
+mod error;
+mod feed;
+mod link;
+mod port;
+
+pub use error::Error;
+pub use port::Port;
+pub use softphy_wire::text::FileError;
+
+/// The Common Industrial Protocol: paths, values and status codes of explicit messages.
+pub mod cip {
+    pub use softphy_wire::cip::{AttributePath, CipStatus, DataType, ObjectPath, Value};
+}

@@ -1,0 +1,108 @@
+//! Gets commands to the board exactly once and in order. The board takes only the sequence number that it expects, so
+//! after any loss everything from there on is sent again.
+
+use std::collections::VecDeque;
+use std::time::Duration;
+
+use softphy_wire::link::Command;
+
+/// Less than half of the 256 sequence numbers, so that an acknowledgement is never ambiguous.
+const WINDOW: usize = 120;
+/// Longer than a round trip with 16 ms of latency.
+const RESEND_AFTER: Duration = Duration::from_millis(50);
+/// Timeouts in a row after which the board counts as deaf.
+const MOST_TIMEOUTS: u32 = 40;
+/// Offers are turned down while this much is still waiting to cross the wire.
+const LONGEST_BACKLOG: Duration = Duration::from_millis(2);
+
+/// Stands for one command that was sent.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Receipt(u64);
+
+#[derive(Debug)]
+pub struct Outbox {
+    byte_time: Duration,
+    unacknowledged: VecDeque<Command>,
+    /// How many of those have been written.
+    written: usize,
+    /// The sequence number of the first of them.
+    sequence: u8,
+    delivered: u64,
+    timeouts: u32,
+    resend_at: Duration,
+    bytes: Vec<u8>,
+    wire_free_at: Duration,
+}
+
+impl Outbox {
+    pub fn new(baud: u32) -> Self {
+        Self {
+            byte_time: Duration::from_secs(10) / baud,
+            unacknowledged: VecDeque::new(),
+            written: 0,
+            sequence: 0,
+            delivered: 0,
+            timeouts: 0,
+            resend_at: Duration::ZERO,
+            bytes: Vec::new(),
+            wire_free_at: Duration::ZERO,
+        }
+    }
+
+    /// Drops everything, and sends a hello, which makes the board expect sequence number 0.
+    pub fn restart(&mut self, hello: &Command) {
+        self.delivered += self.unacknowledged.drain(..).len() as u64;
+        (self.written, self.sequence, self.timeouts, self.bytes) = (0, 0, 0, hello.to_bytes(0));
+    }
+
+    pub fn push(&mut self, command: Command) -> Receipt {
+        self.unacknowledged.push_back(command);
+        Receipt(self.delivered + self.unacknowledged.len() as u64)
+    }
+
+    pub fn is_delivered(&self, receipt: Receipt) -> bool {
+        self.delivered >= receipt.0
+    }
+
+    pub fn offer(&mut self, command: &Command, now: Duration) -> bool {
+        let has_room = self.wire_free_at <= now + LONGEST_BACKLOG;
+        if has_room {
+            self.bytes.extend(command.to_bytes(0));
+        }
+        has_room
+    }
+
+    /// Takes a status: the board expects `next`, and may have seen `damage` since the last.
+    pub fn acknowledge(&mut self, next: u8, damage: bool, now: Duration) {
+        let count = usize::from(next.wrapping_sub(self.sequence));
+        if (1..=self.unacknowledged.len().min(WINDOW)).contains(&count) {
+            self.unacknowledged.drain(..count);
+            self.written = self.written.saturating_sub(count);
+            self.sequence = next;
+            self.delivered += count as u64;
+            self.timeouts = 0;
+            self.resend_at = now.max(self.wire_free_at) + RESEND_AFTER;
+        }
+        if self.written > 0 && (damage || now >= self.resend_at) && self.wire_free_at <= now + LONGEST_BACKLOG {
+            self.timeouts += u32::from(!damage);
+            self.written = 0;
+        }
+    }
+
+    pub fn is_ignored(&self) -> bool {
+        self.timeouts >= MOST_TIMEOUTS
+    }
+
+    pub fn take_bytes(&mut self, now: Duration) -> Vec<u8> {
+        let starts_over = self.written == 0;
+        for command in self.unacknowledged.iter().take(WINDOW).skip(self.written) {
+            self.bytes.extend(command.to_bytes(self.sequence.wrapping_add(self.written as u8)));
+            self.written += 1;
+        }
+        self.wire_free_at = self.wire_free_at.max(now) + self.byte_time * self.bytes.len() as u32;
+        if starts_over {
+            self.resend_at = self.wire_free_at + RESEND_AFTER;
+        }
+        std::mem::take(&mut self.bytes)
+    }
+}

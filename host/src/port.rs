@@ -1,0 +1,154 @@
+//! The byte stream to the board. This is the only place that touches the operating system or the wall clock.
+
+use std::io::{self, ErrorKind, Read, Write};
+use std::time::{Duration, Instant};
+
+use softphy_wire::link::{FULL_BAUD, supports_baud};
+
+use crate::Error;
+
+/// How long a read waits for its first byte. A simulated stream does the same in simulated time.
+const READ_TIMEOUT: Duration = Duration::from_millis(100);
+
+type Halves = (Box<dyn Read + Send>, Box<dyn Write + Send>);
+
+/// A way to reach a board: a serial port, or a simulator.
+pub struct Port {
+    pub(crate) info: PortInfo,
+    pub(crate) receiver: Receiver,
+    pub(crate) writer: Box<dyn Write + Send>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct PortInfo {
+    pub name: String,
+    pub baud: u32,
+    pub simulated: bool,
+}
+
+impl Port {
+    /// Opens a serial port at 12 Mbaud.
+    pub fn open(path: &str) -> Result<Self, Error> {
+        Self::open_at(path, FULL_BAUD)
+    }
+
+    /// Opens a serial port at another baud rate: 120 MHz divided by 10 to 255. The board follows by itself.
+    pub fn open_at(path: &str, baud: u32) -> Result<Self, Error> {
+        check_baud(baud)?;
+        let name = path.to_owned();
+        Self::new(PortInfo { name: name.clone(), baud, simulated: false }, Box::new(move || open_serial(&name, baud)))
+    }
+
+    /// Wraps a simulated board, such as `softphy_sim::Simulator`. Its time passes only while a call waits for the bus,
+    /// and its outputs need no confirmed wire profile.
+    pub fn simulated(stream: impl Read + Write + Clone + Send + 'static) -> Self {
+        let info = PortInfo { name: "sim".to_owned(), baud: FULL_BAUD, simulated: true };
+        let receiver = Receiver { reader: Some(Box::new(stream.clone())), reopen: None, buffer: vec![0; 1 << 16] };
+        Self { info, receiver, writer: Box::new(stream) }
+    }
+
+    /// Wraps a simulated board whose adapter has been set to another baud rate.
+    pub fn simulated_at(stream: impl Read + Write + Clone + Send + 'static, baud: u32) -> Result<Self, Error> {
+        let mut port = Self::simulated(stream);
+        port.info.baud = baud;
+        check_baud(baud).map(|()| port)
+    }
+
+    fn new(info: PortInfo, mut open: Opener) -> Result<Self, Error> {
+        let (reader, writer) = open()?;
+        Ok(Self {
+            info,
+            receiver: Receiver { reader: Some(reader), reopen: Some(open), buffer: vec![0; 1 << 16] },
+            writer,
+        })
+    }
+}
+
+impl std::fmt::Debug for Port {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        self.info.fmt(f)
+    }
+}
+
+fn check_baud(baud: u32) -> Result<(), Error> {
+    let choices = "12000000, 8000000, 6000000, 3000000, 2000000, 1000000 or 500000";
+    if supports_baud(baud) {
+        Ok(())
+    } else {
+        Err(Error::Invalid(format!("the board cannot follow {baud} baud: use {choices}")))
+    }
+}
+
+fn open_serial(path: &str, baud: u32) -> Result<Halves, Error> {
+    let explain = |error: serialport::Error| {
+        let port = path.to_owned();
+        match error.kind() {
+            serialport::ErrorKind::Io(ErrorKind::NotFound) => Error::PortMissing { port },
+            serialport::ErrorKind::Io(ErrorKind::PermissionDenied) => Error::PortForbidden { port },
+            serialport::ErrorKind::NoDevice if cfg!(unix) => Error::PortBusy { port },
+            _ => Error::PortFailed { port, cause: error.description },
+        }
+    };
+    let port = serialport::new(path, baud).timeout(READ_TIMEOUT).open().map_err(explain)?;
+    // Some adapters take the nearest rate that they have, and say nothing.
+    let granted = port.baud_rate().map_err(explain)?;
+    if granted.abs_diff(baud) > baud / 50 {
+        let cause = format!("it gives {granted} baud when asked for {baud}; choose a rate that it has");
+        return Err(Error::PortFailed { port: path.to_owned(), cause });
+    }
+    port.clear(serialport::ClearBuffer::All).map_err(explain)?;
+    let writer = port.try_clone().map_err(explain)?;
+    Ok((Box::new(port), Box::new(writer)))
+}
+
+type Opener = Box<dyn FnMut() -> Result<Halves, Error> + Send>;
+
+/// The reading half, which also notices when the port vanishes and opens it again.
+pub(crate) struct Receiver {
+    reader: Option<Box<dyn Read + Send>>,
+    /// `None` for a simulated stream, which stays valid.
+    reopen: Option<Opener>,
+    buffer: Vec<u8>,
+}
+
+/// What one read brought.
+#[derive(Default)]
+pub(crate) struct Reception<'a> {
+    pub bytes: &'a [u8],
+    /// How long it took. This counts only if nothing in `bytes` tells the board's time.
+    pub waited: Duration,
+    pub failure: Option<String>,
+    /// The writing half to use from now on.
+    pub writer: Option<Box<dyn Write + Send>>,
+}
+
+impl Receiver {
+    pub fn receive(&mut self) -> Reception<'_> {
+        let nothing = Reception { waited: READ_TIMEOUT, ..Reception::default() };
+        let Some(reader) = &mut self.reader else {
+            std::thread::sleep(READ_TIMEOUT);
+            let Some(Ok((reader, writer))) = self.reopen.as_mut().map(|open| open()) else { return nothing };
+            self.reader = Some(reader);
+            return Reception { writer: Some(writer), ..nothing };
+        };
+        let started = Instant::now();
+        let error = match reader.read(&mut self.buffer) {
+            Ok(0) => io::Error::from(ErrorKind::UnexpectedEof),
+            Ok(count) => {
+                let waited = if self.reopen.is_some() { started.elapsed() } else { Duration::from_millis(1) };
+                // A stopped process must not mistake its own pause for the board's.
+                return Reception { bytes: &self.buffer[..count], waited: waited.min(READ_TIMEOUT), ..nothing };
+            }
+            Err(error) if error.kind() == ErrorKind::Interrupted => return Reception::default(),
+            Err(error) if matches!(error.kind(), ErrorKind::TimedOut | ErrorKind::WouldBlock) => return nothing,
+            Err(error) => error,
+        };
+        let mut failed = Reception { failure: Some(format!("the port failed: {error}")), ..nothing };
+        if self.reopen.is_some() {
+            // Both halves must close, or a board that is plugged in again gets another name.
+            self.reader = None;
+            failed.writer = Some(Box::new(io::sink()));
+        }
+        failed
+    }
+}
