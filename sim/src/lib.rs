@@ -15,6 +15,7 @@
 #[doc(hidden)]
 pub mod board;
 mod componet;
+mod faults;
 #[cfg(unix)]
 mod pty;
 mod simulator;

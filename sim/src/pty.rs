@@ -3,19 +3,14 @@
 use std::fs::File;
 use std::io::{self, ErrorKind, Read, Write};
 use std::path::{Path, PathBuf};
-use std::time::Duration;
+use std::time::Instant;
 
 use rustix::fs::{Mode, OFlags};
 use rustix::pty::{self, OpenptFlags};
 use rustix::termios::{self, OptionalActions};
 
 use crate::Simulator;
-
-/// A host that has written nothing for this much simulated time has gone.
-const HOST_GONE: Duration = Duration::from_millis(100);
-
-/// What a serial driver would hold for a host that does not read. Beyond it, bytes are lost, as they would be there.
-const BACKLOG_BYTES: usize = 64 * 1024;
+use crate::usb::DRIVER_BUFFER_BYTES;
 
 /// A pseudo-terminal that any program can open as the board's serial port.
 pub struct Pty {
@@ -25,7 +20,6 @@ pub struct Pty {
     terminal: File,
     path: PathBuf,
     backlog: Vec<u8>,
-    last_heard: Option<Duration>,
 }
 
 impl Pty {
@@ -41,7 +35,7 @@ impl Pty {
         modes.make_raw();
         termios::tcsetattr(&terminal, OptionalActions::Now, &modes)?;
         let (controller, terminal) = (controller.into(), terminal.into());
-        Ok(Self { simulator, controller, terminal, path, backlog: Vec::new(), last_heard: None })
+        Ok(Self { simulator, controller, terminal, path, backlog: Vec::new() })
     }
 
     /// The device to pass to `--port`.
@@ -53,18 +47,18 @@ impl Pty {
     pub fn step(&mut self) -> io::Result<()> {
         let mut written = [0; 4096];
         let count = unless_blocked(self.controller.read(&mut written))?;
-        let now = self.simulator.now();
         if count > 0 {
-            self.last_heard = Some(now);
             self.simulator.set_baud(termios::tcgetattr(&self.terminal)?.output_speed());
             self.simulator.write_all(&written[..count])?;
-        } else if self.last_heard.take_if(|heard| now - *heard > HOST_GONE).is_some() {
-            // A host that was killed leaves its claim on the terminal behind.
-            termios::ioctl_tiocnxcl(&self.terminal)?;
         }
+        // A host's exclusive mode would outlive it, as the terminal never closes. Its file lock still keeps others out.
+        termios::ioctl_tiocnxcl(&self.terminal)?;
 
+        // A board that ran faster than a real one would leave the host too little time.
+        let (started, simulated) = (Instant::now(), self.simulator.now());
         self.backlog.extend(self.simulator.next_delivery());
-        self.backlog.truncate(BACKLOG_BYTES);
+        std::thread::sleep((self.simulator.now() - simulated).saturating_sub(started.elapsed()));
+        self.backlog.truncate(DRIVER_BUFFER_BYTES);
         let count = unless_blocked(self.controller.write(&self.backlog))?;
         self.backlog.drain(..count);
         Ok(())

@@ -1,15 +1,16 @@
 //! The board and its plant behind a byte stream.
 
-use std::collections::VecDeque;
 use std::io::{self, Read, Write};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
+use softphy_wire::componet::network::plant::FaultKind;
 use softphy_wire::link::FULL_BAUD;
 
-use crate::board::Board;
+use crate::board::{Board, Gateware, RECEIVE_DELAY, StandIn};
 use crate::componet::World;
-use crate::usb::{LatencyTimer, WRITE_DELAY};
+use crate::faults::Faults;
+use crate::usb::Usb;
 use crate::{AccessState, Observation, Picos, Plant, Violation};
 
 /// How much simulated time a read waits for its first byte.
@@ -23,21 +24,28 @@ const READ_TIMEOUT: Duration = Duration::from_millis(100);
 pub struct Simulator(Arc<Mutex<Bench>>);
 
 struct Bench {
-    board: Board,
+    board: Box<dyn Board>,
     world: World,
-    latency: LatencyTimer,
-    delivered: VecDeque<u8>,
+    usb: Usb,
 }
 
 impl Simulator {
     /// Powers up the board and every node.
     pub fn new(plant: Plant) -> Self {
-        Self(Arc::new(Mutex::new(Bench {
-            board: Board::new(FULL_BAUD, plant.file.settings.idle),
-            latency: LatencyTimer::new(plant.latency()),
-            world: World::new(plant),
-            delivered: VecDeque::new(),
-        })))
+        Self::with_board(Box::new(Gateware::new(FULL_BAUD, plant.file.settings.idle)), &plant)
+    }
+
+    fn with_board(board: Box<dyn Board>, plant: &Plant) -> Self {
+        let settings = &plant.file.settings;
+        let usb = Usb::new(plant.latency(), Faults::new(settings), settings.seed);
+        Self(Arc::new(Mutex::new(Bench { board, world: World::new(plant), usb })))
+    }
+
+    /// Turns every node off and on again, as an operator would to clear a Communication Fault.
+    pub fn cycle_node_power(&self) {
+        let mut bench = self.bench();
+        let now = bench.board.now();
+        bench.world.cycle_power(now);
     }
 
     /// Sets the baud rate of the simulated USB adapter, which starts at 12 Mbaud.
@@ -65,22 +73,23 @@ impl Simulator {
     /// Starts recording the trunk, as seen at the master's port, as a VCD signal named `bus`.
     pub fn record_vcd(&self, file: impl Write + Send + 'static) {
         let board = &mut self.bench().board;
-        let now = board.now() - crate::board::RECEIVE_DELAY;
-        board.line.start_recording(Box::new(file), now);
+        let now = board.now() - RECEIVE_DELAY;
+        board.line().start_recording(Box::new(file), now);
     }
 
     /// Ends the recording, and returns the first error in writing it.
     pub fn finish_vcd(&self) -> io::Result<()> {
         let board = &mut self.bench().board;
         let now = board.now();
-        board.line.finish_recording(now)
+        board.line().finish_recording(now)
     }
 
     /// Lets simulated time pass until the adapter's next hand-over, and returns what the host has not yet read.
     pub(crate) fn next_delivery(&self) -> Vec<u8> {
         let mut bench = self.bench();
         bench.run_to_next_delivery();
-        bench.delivered.drain(..).collect()
+        let is_stalled = bench.usb.stalled_until(bench.board.now()).is_some();
+        if is_stalled { Vec::new() } else { bench.usb.unread.drain(..).collect() }
     }
 
     fn bench(&self) -> MutexGuard<'_, Bench> {
@@ -91,6 +100,11 @@ impl Simulator {
 /// What tests look at. None of it reaches the host.
 #[doc(hidden)]
 impl Simulator {
+    /// The same plant on the board's stand-in, which is many times faster. A differential test holds it to the gateware.
+    pub fn with_stand_in(plant: Plant) -> Self {
+        Self::with_board(Box::new(StandIn::new(FULL_BAUD, plant.file.settings.idle)), &plant)
+    }
+
     pub fn observe(&self, observer: impl FnMut(Duration, &Observation) + Send + 'static) {
         self.bench().world.observe(Box::new(observer));
     }
@@ -99,7 +113,7 @@ impl Simulator {
         self.bench().world.node_states()
     }
 
-    pub fn leds(&self) -> u8 {
+    pub fn leds(&self) -> Option<u8> {
         self.bench().board.leds()
     }
 }
@@ -107,17 +121,18 @@ impl Simulator {
 impl Bench {
     fn run(&mut self, until: Picos) {
         while self.board.now() < until {
+            self.board.hold_reset(self.usb.faults.active(FaultKind::BoardReset, self.board.now()).is_some());
             if let Some(burst) = self.board.run(until.min(self.world.next_event())) {
                 self.world.master_sent(&burst);
             }
             let now = self.board.now();
-            self.world.advance(now, &mut self.board.line);
+            self.world.advance(now, self.board.line());
         }
-        self.delivered.extend(self.board.take_received());
+        self.usb.upstream(self.board.take_received(), until);
     }
 
     fn run_to_next_delivery(&mut self) {
-        let until = self.latency.next_after(self.board.now());
+        let until = self.usb.next_delivery(self.board.now());
         self.run(until);
     }
 }
@@ -126,22 +141,24 @@ impl Read for Simulator {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let mut bench = self.bench();
         let deadline = bench.board.now() + READ_TIMEOUT;
-        while bench.delivered.is_empty() {
-            if bench.board.now() >= deadline {
-                return Err(io::ErrorKind::TimedOut.into());
+        while bench.usb.unread.is_empty() || bench.usb.stalled_until(bench.board.now()).is_some() {
+            let now = bench.board.now();
+            if now >= deadline && bench.usb.stalled_until(now).is_none() {
+                let kind = if bench.usb.is_gone(now) { io::ErrorKind::NotConnected } else { io::ErrorKind::TimedOut };
+                return Err(kind.into());
             }
             bench.run_to_next_delivery();
         }
-        bench.delivered.make_contiguous();
-        bench.delivered.read(buffer)
+        bench.usb.unread.make_contiguous();
+        bench.usb.unread.read(buffer)
     }
 }
 
 impl Write for Simulator {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        let board = &mut self.bench().board;
-        let from = board.now() + WRITE_DELAY;
-        board.send(bytes, from);
+        let Bench { board, usb, .. } = &mut *self.bench();
+        let (arriving, from) = usb.downstream(bytes, board.now());
+        board.send(&arriving, from);
         Ok(bytes.len())
     }
 

@@ -1,7 +1,7 @@
 use std::time::Duration;
 
 use softphy_sim::Picos;
-use softphy_sim::board::{Board, Burst};
+use softphy_sim::board::{Board, Burst, Gateware};
 use softphy_wire::componet::board::{Heard, Job, Settings};
 use softphy_wire::componet::frame::FrameError;
 use softphy_wire::componet::network::plant::IdleLevel;
@@ -29,7 +29,7 @@ pub fn exchange(frame: &Frame, window: u32) -> Job {
 }
 
 pub struct Bench {
-    pub board: Board,
+    pub board: Box<dyn Board>,
     pub settings: Settings,
     pub records: Vec<Record>,
     pub bursts: Vec<Burst>,
@@ -39,8 +39,12 @@ pub struct Bench {
 
 impl Bench {
     pub fn powered_up(baud: u32, idle: IdleLevel) -> Self {
+        Self::around(Box::new(Gateware::new(baud, idle)))
+    }
+
+    pub fn around(board: Box<dyn Board>) -> Self {
         let mut bench = Self {
-            board: Board::new(baud, idle),
+            board,
             settings: Settings::default(),
             records: Vec::new(),
             bursts: Vec::new(),
@@ -108,7 +112,7 @@ impl Bench {
         let start = self.board.now() + self.marks(gap);
         let levels: Vec<_> = (0..).zip(marks).map(|(index, &mark)| (start + self.marks(index.into()), mark)).collect();
         let end = start + self.marks(marks.len() as f64);
-        self.board.line.drive(levels, end);
+        self.board.line().drive(levels, end);
         end
     }
 

@@ -13,7 +13,7 @@ fn the_lamp_test_runs_and_then_the_indicators_follow_tables_113_and_114() {
     let mut bench = Bench::new(Settings::default());
     let lit_after = |bench: &mut Bench, milliseconds| {
         bench.run(ms(milliseconds));
-        bench.board.leds() & 0xF
+        bench.board.leds().unwrap() & 0xF
     };
     // Each step of 8.1.1.4 lasts 0.25 s ± 0.1 s.
     for step in [MS_GREEN, MS_RED, MS_GREEN | NS_GREEN, MS_GREEN | NS_RED] {

@@ -19,7 +19,7 @@ fn listening(rate: Rate) -> Settings {
 
 fn play_levels(bench: &mut Bench, levels: &[(Picos, bool)]) {
     let (start, length) = (bench.board.now(), levels[levels.len() - 1].0 + bench.marks(20.0));
-    bench.board.line.drive(levels.iter().map(|&(time, level)| (start + time, level)), start + length);
+    bench.board.line().drive(levels.iter().map(|&(time, level)| (start + time, level)), start + length);
     bench.run(length + us(300));
 }
 
@@ -181,6 +181,7 @@ fn says_why_a_frame_is_damaged() {
     let header = |bits: &str| line::encode(&bits.chars().map(|bit| bit == '1').collect::<Vec<_>>());
     let cases = [
         (bad_crc, vec![FrameError::BadCrc]),
+        (good[4..].to_vec(), vec![FrameError::NoPreamble]),
         (good[..60].to_vec(), vec![FrameError::CodeViolation]),
         (header("00100000"), vec![FrameError::BadHeader]),
         (header("00000000"), vec![FrameError::BadHeader]),

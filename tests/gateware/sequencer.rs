@@ -95,6 +95,33 @@ fn beacons_come_at_their_interval_with_the_rate() {
 }
 
 #[test]
+fn a_beacon_breaks_a_long_silence_without_moving_the_next_cycle() {
+    // A third silence also lasts 1000 marks, but then the window is too near its end.
+    let mut bench = Bench::new(Settings { window: Marks(3400), longest_silence: Marks(1000), ..cycling(Rate::M4) });
+    bench.run(us(500));
+    let cycle = &bench.bursts[..4];
+    let types: Vec<_> = cycle.iter().map(|burst| bench.decode(burst).type_name()).collect();
+    assert_eq!(types, ["TRG", "BEACON", "BEACON", "TRG"]);
+    assert!((1000.0..=1003.0).contains(&gap_in_marks(&bench, &cycle[1], &cycle[2])));
+    assert!((3400.0..=3401.0).contains(&gap_in_marks(&bench, &cycle[0], &cycle[3])));
+}
+
+#[test]
+fn a_fixed_period_holds_to_the_clock_whatever_the_cycles_carry() {
+    let period_clocks = 30_007;
+    let mut bench = Bench::new(Settings { period_clocks, beacon_ms: 1, ..cycling(Rate::M4) });
+    for words in 0..12 {
+        bench.send(outputs_command(Some(&vec![1; words])));
+        bench.send(exchange(&poll(), 400).command());
+        bench.run(us(400));
+    }
+    let starts = bench.bursts.iter().filter(|burst| bench.decode(burst).trigger().is_some()).map(|burst| burst.start);
+    let starts: Vec<_> = starts.collect();
+    assert!(starts.len() > 15 && bench.bursts.len() > starts.len() + 12);
+    assert!(starts.windows(2).all(|pair| pair[1] - pair[0] == u64::from(period_clocks)), "{starts:?}");
+}
+
+#[test]
 fn a_cycle_carries_one_job_unless_they_are_chained() {
     let mut bench = Bench::new(Settings { window: Marks(3000), ..cycling(Rate::M4) });
     for chain in [false, true, true, false, false] {

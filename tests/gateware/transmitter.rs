@@ -61,9 +61,9 @@ fn the_driver_stays_off_until_the_host_arms_it() {
 #[test]
 fn a_hello_and_the_reset_button_both_disarm() {
     let press_reset = |bench: &mut Bench| {
-        bench.board.reset = true;
+        bench.board.hold_reset(true);
         bench.run(us(1));
-        bench.board.reset = false;
+        bench.board.hold_reset(false);
     };
     for disarm in [Bench::hello, press_reset] {
         let mut bench = Bench::new(cycling(Rate::M4));

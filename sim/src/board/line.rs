@@ -61,7 +61,17 @@ impl Line {
                 self.settle(change.at);
             }
         }
-        (self.level, self.coming.peek().map(|change| change.0.at))
+        (self.level, self.next_change())
+    }
+
+    pub(super) fn next_change(&self) -> Option<Picos> {
+        self.coming.peek().map(|change| change.0.at)
+    }
+
+    /// Takes the next change of drivers that is not after `until`, and returns its time and the level after it.
+    pub(super) fn step(&mut self, until: Picos) -> Option<(Picos, bool)> {
+        let at = self.next_change().filter(|&at| at <= until)?;
+        Some((at, self.level(at).0))
     }
 
     fn settle(&mut self, at: Picos) {

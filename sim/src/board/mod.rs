@@ -1,14 +1,15 @@
-//! The Verilated core with what its pins are wired to: a UART and a line transceiver. Tests of the gateware use it
-//! directly; it is not part of the stable API.
+//! The board, with the USB adapter's UART and the line transceiver that its pins are wired to. Tests of the gateware use
+//! it directly; it is not part of the stable API.
 
+mod gateware;
 mod line;
+mod stand_in;
 mod uart;
 mod verilated;
 
+pub use gateware::Gateware;
 pub use line::Line;
-use softphy_wire::componet::network::plant::IdleLevel;
-use uart::Uart;
-use verilated::{Core, Inputs, Outputs};
+pub use stand_in::StandIn;
 
 use crate::Picos;
 
@@ -40,85 +41,29 @@ impl Burst {
     }
 }
 
-/// A board that has just been powered up.
-pub struct Board {
-    /// The bus at its port.
-    pub line: Line,
-    /// The reset button is down.
-    pub reset: bool,
-    core: Core,
-    uart: Uart,
-    clock: u64,
-    pins: Outputs,
-    burst: Burst,
-    pulse_start: u64,
-}
-
-impl Board {
-    /// A board whose adapter runs at `baud`.
-    pub fn new(baud: u32, idle: IdleLevel) -> Self {
-        Self {
-            line: Line::new(idle),
-            reset: false,
-            core: Core::new(),
-            uart: Uart::new(baud),
-            clock: 0,
-            pins: Outputs::default(),
-            burst: Burst::default(),
-            pulse_start: 0,
-        }
-    }
-
+/// A board as its surroundings see it.
+pub trait Board: Send {
     /// The time since power-up.
-    pub fn now(&self) -> Picos {
-        Picos::from_clocks(self.clock)
-    }
+    fn now(&self) -> Picos;
 
-    /// The eight LEDs, LED 0 in bit 0.
-    pub fn leds(&self) -> u8 {
-        self.pins.leds
-    }
+    /// The bus at its port.
+    fn line(&mut self) -> &mut Line;
+
+    /// Presses or releases the reset button.
+    fn hold_reset(&mut self, held: bool);
 
     /// Changes the adapter's baud rate.
-    pub fn set_baud(&mut self, baud: u32) {
-        self.uart.set_baud(baud);
-    }
+    fn set_baud(&mut self, baud: u32);
 
     /// Has the adapter send bytes to the board, starting no earlier than `from`.
-    pub fn send(&mut self, bytes: &[u8], from: Picos) {
-        self.uart.send(bytes, from.to_clocks().max(self.clock));
-    }
+    fn send(&mut self, bytes: &[u8], from: Picos);
 
     /// The bytes that the adapter has received since the last call.
-    pub fn take_received(&mut self) -> Vec<u8> {
-        self.uart.take_received()
-    }
+    fn take_received(&mut self) -> Vec<u8>;
 
     /// Runs to `until`, but stops early to return a burst as soon as it ends.
-    pub fn run(&mut self, until: Picos) -> Option<Burst> {
-        let until = until.to_clocks();
-        while self.clock < until {
-            let (uart, uart_holds_until) = self.uart.level(self.clock);
-            let (bus, bus_changes) = self.line.level(self.now() - RECEIVE_DELAY);
-            let bus_holds_until = bus_changes.map_or(u64::MAX, |at| (at + RECEIVE_DELAY).to_clocks());
-            let limit = until.min(uart_holds_until).min(bus_holds_until).saturating_sub(self.clock).max(1);
-            let (ran, pins) = self.core.run(Inputs { uart, bus, reset: self.reset }, limit);
-            self.clock += ran;
-            self.uart.hear(self.clock, pins.uart);
-            let before = std::mem::replace(&mut self.pins, pins).bus;
-            if pins.bus == before {
-                continue;
-            }
-            self.line.change(self.now() + TRANSMIT_DELAY, before, pins.bus);
-            match before {
-                Some(level) => self.burst.pulses.push((level, self.clock - self.pulse_start)),
-                None => self.burst.start = self.clock,
-            }
-            self.pulse_start = self.clock;
-            if pins.bus.is_none() {
-                return Some(std::mem::take(&mut self.burst));
-            }
-        }
-        None
-    }
+    fn run(&mut self, until: Picos) -> Option<Burst>;
+
+    /// The eight LEDs, LED 0 in bit 0, if it has any.
+    fn leds(&self) -> Option<u8>;
 }

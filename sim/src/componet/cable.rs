@@ -17,13 +17,20 @@ pub fn longest_delay(rate: Rate) -> Picos {
     Picos::from_ns(8.0 * metres)
 }
 
+/// Who first sent something.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Origin {
+    Master,
+    Device(usize),
+    Noise,
+}
+
 /// One frame on one segment.
 #[derive(Clone, Debug)]
 pub struct Transmission {
-    /// The device that first sent it; `None` for the master.
-    pub origin: Option<usize>,
-    /// What its sender meant.
-    pub frame: Arc<Frame>,
+    pub origin: Origin,
+    /// What its marks say; `None` if they are no frame.
+    pub frame: Option<Arc<Frame>>,
     pub rate: Rate,
     pub marks: Arc<[bool]>,
     /// The length of a mark by its sender's clock.

@@ -4,12 +4,15 @@
 
 mod cable;
 mod device;
+mod disturbance;
+mod master_port;
+mod observation;
 mod plant;
 mod referee;
 mod world;
 
 pub use device::AccessState;
+pub use observation::Observation;
 pub use plant::Plant;
 pub use referee::Violation;
-pub use world::Observation;
 pub(crate) use world::World;

@@ -38,7 +38,7 @@ impl Plant {
     }
 
     pub(crate) fn latency(&self) -> Duration {
-        self.file.settings.latency.map_or(Duration::from_millis(1), |latency| latency.0)
+        self.file.settings.latency.as_ref().map_or(Duration::from_millis(1), |latency| latency.get_ref().0)
     }
 
     fn parse(source: &Source) -> Result<Self, FileError> {

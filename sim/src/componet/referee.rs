@@ -1,5 +1,6 @@
 //! Judges the master by what it puts on the trunk.
 
+use std::collections::HashMap;
 use std::fmt;
 use std::time::Duration;
 
@@ -13,7 +14,7 @@ use crate::Picos;
 const KEPT_VIOLATIONS: usize = 1000;
 const LONGEST_SILENCE: Duration = Duration::from_millis(30);
 const LONGEST_WITHOUT_BEACON: Duration = Duration::from_millis(250);
-const SILENCE_AFTER_STW: Duration = Duration::from_micros(500);
+const TRANSITION_TIME: Duration = Duration::from_micros(500);
 const PHYSICAL_DELAY_NS: f64 = 150.0;
 
 /// A breach of the standard that the simulator saw.
@@ -40,7 +41,8 @@ pub struct Referee {
     last_frame_end: Picos,
     last_beacon: Picos,
     last_trigger: Picos,
-    stw_end: Option<Picos>,
+    /// When each node's last STW ended.
+    stw_ends: HashMap<MacId, Picos>,
     /// The sender of an A_EVENT request, and when it ended at the master's port.
     awaiting_ack: Option<(MacId, Picos)>,
 }
@@ -56,26 +58,31 @@ impl Referee {
     pub fn node_sent(&mut self, sent: &Transmission, intact: bool) {
         let end = sent.end() + sent.place;
         self.last_frame_end = self.last_frame_end.max(end);
-        self.awaiting_ack = match *sent.frame {
-            Frame::AEvent(Event { ack_required: true, command: EventCommand::Request, src, .. }) if intact => {
+        self.awaiting_ack = match sent.frame.as_deref() {
+            Some(&Frame::AEvent(Event { ack_required: true, command: EventCommand::Request, src, .. })) if intact => {
                 Some((src, end))
             }
             _ => None,
         };
     }
 
-    pub fn master_sent(&mut self, sent: &Transmission, profile: &Profile) {
+    pub fn master_sent(&mut self, sent: &Transmission, frame: &Frame, profile: &Profile) {
         self.check_traffic(sent);
-        self.check_acknowledgement(sent);
-        if let Some(pause) = self.stw_end.take().map(|end| Duration::from(sent.start - end))
-            && pause < SILENCE_AFTER_STW
+        self.check_acknowledgement(sent, frame);
+        if let Frame::AEvent(Event { dst, .. }) | Frame::BEvent(Event { dst, .. }) = frame
+            && let Some(pause) = self.stw_ends.remove(dst).map(|end| Duration::from(sent.start - end))
+            && pause < TRANSITION_TIME
         {
-            self.report(sent.start, format!("the master sent a frame {pause:?} after an STW; 5.4.2 asks for 500µs"));
+            self.report(
+                sent.start,
+                format!("the master addressed MAC ID {dst} {pause:?} after its STW; 5.4.2 gives 500µs"),
+            );
         }
-        match &*sent.frame {
+        match frame {
             Frame::BEvent(event) => {
-                let is_stw = matches!(LinkRequest::from_words(&event.words, profile), Some(LinkRequest::Write(_)));
-                self.stw_end = is_stw.then(|| sent.end());
+                if let Some(LinkRequest::Write(_)) = LinkRequest::from_words(&event.words, profile) {
+                    self.stw_ends.insert(event.dst, sent.end());
+                }
             }
             Frame::Beacon(beacon) => {
                 if (beacon.speed_code, beacon.gate_count, beacon.last_repeater) != (sent.rate.speed_code(), 0, 0) {
@@ -105,6 +112,7 @@ impl Referee {
                     format!("9.4.3.1.4 allows {LONGEST_SILENCE:?}, and a start takes {start_up_wait:?} (5.3.4.7)");
                 self.report(sent.start, format!("the bus was silent for {silence:.1?}: {rule}"));
             }
+            self.awaiting_ack = None;
             (self.started, self.last_beacon, self.last_trigger) = (true, sent.start, sent.start);
         }
         if Duration::from(sent.start - self.last_beacon) > LONGEST_WITHOUT_BEACON {
@@ -117,8 +125,8 @@ impl Referee {
         }
     }
 
-    fn check_acknowledgement(&mut self, sent: &Transmission) {
-        let acknowledged = match *sent.frame {
+    fn check_acknowledgement(&mut self, sent: &Transmission, frame: &Frame) {
+        let acknowledged = match *frame {
             Frame::AEvent(Event { command: EventCommand::Ack, dst, .. }) => Some(dst),
             _ => None,
         };

@@ -1,50 +1,39 @@
 //! Carries frames between the board and the devices, through cables and repeaters, in order of time.
 
 use std::collections::BTreeMap;
-use std::sync::Arc;
 use std::time::Duration;
 
-use rand::SeedableRng;
+use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
-use softphy_wire::componet::frame::FrameError;
-use softphy_wire::componet::line::PREAMBLE;
-use softphy_wire::componet::{Frame, NodeKind, Profile, Rate};
+use softphy_wire::componet::network::plant::FaultKind;
+use softphy_wire::componet::{Frame, Marks, NodeKind, Profile, Rate};
 
-use super::cable::{Segment, Transmission, longest_delay};
+use super::cable::{Origin, Segment, Transmission, longest_delay};
 use super::device::{AccessState, Device};
+use super::observation::{Observation, Observer};
 use super::referee::{Referee, Violation};
-use crate::board::{Burst, Line, TRANSMIT_DELAY};
+use super::{disturbance, master_port};
+use crate::board::{Burst, Line};
+use crate::faults::Faults;
 use crate::{Picos, Plant};
 
 const TRUNK: usize = 0;
-/// How often the devices' watchdogs are looked at between frames.
+/// How often the devices' timers are looked at between frames.
 const TICK: Duration = Duration::from_millis(1);
-/// Longer than any frame takes to pass two repeaters, at the slowest rate.
-const MEMORY: Duration = Duration::from_millis(2);
-
-/// Something that a test may want to see.
-#[derive(Clone, Debug)]
-pub enum Observation<'a> {
-    /// A frame starts on the trunk.
-    Frame {
-        /// The device that sent it; `None` for the master.
-        sender: Option<&'a str>,
-        /// What it says.
-        frame: &'a Frame,
-    },
-    /// A device's outputs have changed.
-    Outputs {
-        /// Its name.
-        node: &'a str,
-        /// The new outputs; `None` when idle.
-        words: Option<&'a [u16]>,
-    },
-}
-
-type Observer = Box<dyn FnMut(Duration, &Observation) + Send>;
+/// Longer than any frame takes to pass two repeaters.
+const MEMORY: Marks = Marks(400);
+/// Collisions and missing acknowledgements this near to noise or babble are not the master's doing.
+const JAMMING: ([FaultKind; 2], Marks) = ([FaultKind::Noise, FaultKind::Babble], Marks(4000));
+/// A reset, or the hello that follows a lost port, may cut a frame short.
+const INTERRUPTIONS: ([FaultKind; 2], Duration) =
+    ([FaultKind::BoardReset, FaultKind::PortGone], Duration::from_secs(1));
 
 enum Event {
     Tick,
+    /// A fault starts or ends.
+    FaultsChange,
+    /// The fault with this index has more noise or babble due.
+    Jam(usize),
     /// A device's own frame is due, unless it has since heard another cycle start.
     Send {
         device: usize,
@@ -63,46 +52,71 @@ enum Event {
     },
 }
 
-/// Where a device is plugged in.
+/// Where a device is plugged in, and what faults call it.
+#[derive(Clone, Copy)]
 struct Wiring {
     segment: usize,
     /// The segment on a repeater's master port.
     feeds: Option<usize>,
+    /// The index of the `duplicate` fault that made it.
+    twin_by: Option<usize>,
 }
 
 pub struct World {
     profile: Profile,
+    /// The rate that the master last used.
+    rate: Rate,
     devices: Vec<Device>,
     wiring: Vec<Wiring>,
-    segments: Vec<Segment>,
+    /// Each with the repeater that feeds it.
+    segments: Vec<(Option<usize>, Segment)>,
     /// The second key keeps events of one moment in the order they were made.
     events: BTreeMap<(Picos, u64), Event>,
     scheduled: u64,
+    faults: Faults,
+    random: ChaCha8Rng,
     referee: Referee,
     observer: Option<Observer>,
 }
 
 impl World {
-    pub fn new(plant: Plant) -> Self {
-        let nodes = plant.file.network.nodes();
+    pub fn new(plant: &Plant) -> Self {
+        let (nodes, faults) = (plant.file.network.nodes(), Faults::new(&plant.file.settings));
         let mut random = ChaCha8Rng::seed_from_u64(plant.file.settings.seed);
-        let repeaters: Vec<_> = nodes.iter().filter(|node| node.kind == NodeKind::Repeater).collect();
-        let wiring = nodes.iter().map(|node| Wiring {
-            segment: repeaters.iter().position(|repeater| Some(repeater.mac) == node.behind).map_or(TRUNK, |at| at + 1),
-            feeds: repeaters.iter().position(|repeater| repeater.name == node.name).map(|at| at + 1),
-        });
-        let mut world = Self {
-            devices: (0..nodes.len()).map(|index| Device::new(&plant, index, &mut random)).collect(),
-            wiring: wiring.collect(),
-            segments: (0..=repeaters.len()).map(|_| Segment::default()).collect(),
-            events: BTreeMap::new(),
-            scheduled: 0,
+        let repeaters = (0..nodes.len()).filter(|&index| nodes[index].kind == NodeKind::Repeater);
+        let feeders: Vec<Option<usize>> = [None].into_iter().chain(repeaters.map(Some)).collect();
+        let mut devices = Vec::new();
+        let mut wiring = Vec::new();
+        for (index, node) in nodes.iter().enumerate() {
+            let segment = feeders.iter().position(|feeder| feeder.map(|at| nodes[at].mac) == node.behind);
+            let feeds = feeders.iter().position(|&feeder| feeder == Some(index));
+            devices.push(Device::new(plant, index, &mut random));
+            wiring.push(Wiring { segment: segment.unwrap_or(TRUNK), feeds, twin_by: None });
+        }
+        for (number, timed) in faults.0.iter().enumerate().filter(|(_, timed)| timed.fault.kind == FaultKind::Duplicate)
+        {
+            if let Some(index) = nodes.iter().position(|node| Some(&node.name) == timed.fault.node.as_ref()) {
+                devices.push(Device::twin(plant, index, &mut random));
+                wiring.push(Wiring { feeds: None, twin_by: Some(number), ..wiring[index] });
+            }
+        }
+        let jams =
+            (0..faults.0.len()).filter(|&number| JAMMING.0.contains(&faults.0[number].fault.kind)).map(Event::Jam);
+        let first_events = [Event::FaultsChange, Event::Tick].into_iter().chain(jams).zip(0..);
+        let events: BTreeMap<_, _> = first_events.map(|(event, order)| ((Picos(0), order), event)).collect();
+        Self {
+            profile: plant.profile.clone(),
+            rate: plant.file.network.rate(),
+            devices,
+            wiring,
+            segments: feeders.into_iter().map(|feeder| (feeder, Segment::default())).collect(),
+            scheduled: events.len() as u64,
+            events,
+            faults,
+            random,
             referee: Referee::default(),
             observer: None,
-            profile: plant.profile.clone(),
-        };
-        world.schedule(Picos(0), Event::Tick);
-        world
+        }
     }
 
     pub fn violations(&self) -> &[Violation] {
@@ -117,6 +131,10 @@ impl World {
         self.devices.iter().map(|device| (device.node.name.clone(), device.state())).collect()
     }
 
+    pub fn cycle_power(&mut self, now: Picos) {
+        self.devices.iter_mut().for_each(|device| device.restart(now));
+    }
+
     pub fn next_event(&self) -> Picos {
         self.events.first_key_value().map_or(Picos(u64::MAX), |((time, _), _)| *time)
     }
@@ -127,8 +145,11 @@ impl World {
             let ((time, _), event) = entry.remove_entry();
             match event {
                 Event::Tick => self.tick(time),
+                Event::FaultsChange => self.apply_faults(time),
+                Event::Jam(number) => self.jam(number, time, line),
                 Event::Send { device, frame, cycle } => {
-                    if let Some(sent) = self.devices[device].transmission(device, frame, cycle, time) {
+                    if let Some(mut sent) = self.devices[device].transmission(device, frame, cycle, time) {
+                        self.strike(&mut sent);
                         self.send_upstream(self.wiring[device].segment, sent, line);
                     }
                 }
@@ -140,35 +161,20 @@ impl World {
 
     /// Takes what the board has just finished sending.
     pub fn master_sent(&mut self, burst: &Burst) {
-        let start = Picos::from_clocks(burst.start) + TRANSMIT_DELAY;
-        match self.read_burst(burst, start) {
-            Ok(sent) => {
-                self.referee.master_sent(&sent, &self.profile);
-                self.show(sent.start, None, &sent.frame);
-                self.segments.iter_mut().for_each(|segment| segment.forget_before(start - MEMORY));
+        let start = Picos::from_clocks(burst.start);
+        match master_port::read_burst(burst, self.profile.line()) {
+            Ok((mut sent, frame)) => {
+                self.rate = sent.rate;
+                self.referee.master_sent(&sent, &frame, &self.profile);
+                self.show(sent.start, &sent);
+                let forgotten = start - self.rate.duration_of(MEMORY);
+                self.segments.iter_mut().for_each(|(_, segment)| segment.forget_before(forgotten));
+                self.strike(&mut sent);
                 self.send_downstream(TRUNK, sent);
             }
+            Err(_) if self.faults.is_near(&INTERRUPTIONS.0, start, INTERRUPTIONS.1) => {}
             Err(cause) => self.referee.report(start, format!("the master sent what no device can read: {cause}")),
         }
-    }
-
-    fn read_burst(&self, burst: &Burst, start: Picos) -> Result<Transmission, String> {
-        // Slowest first: a pulse of whole slow marks may also be whole fast ones.
-        let timed = Rate::ALL.into_iter().rev().find_map(|rate| Some((rate, burst.marks(rate.clocks_per_mark())?)));
-        let (rate, levels) = timed.ok_or("its pulses are not whole marks at any rate (table 99)")?;
-        let line = self.profile.line();
-        let all: Vec<bool> = levels.into_iter().map(|level| level != line.inverted).collect();
-        // A receiver does not mind whether the driver leads or trails the frame by two marks.
-        let lead = if all.starts_with(&PREAMBLE) { 0 } else { all.len().min(2) };
-        let tail = if all[lead..].last_chunk().is_some_and(|[first, second]| first == second) { 2 } else { 0 };
-        let marks = &all[lead..all.len() - tail];
-        let frame = Frame::from_marks(marks, line.crc_order).map_err(|error| match error {
-            FrameError::NoPreamble | FrameError::BadCrc => format!("{error}; do the two wire profiles differ?"),
-            _ => error.to_string(),
-        })?;
-        let (mark_ns, place) = (rate.mark_ns(), Picos(0));
-        let start = start + Picos::from_ns(lead as f64 * mark_ns);
-        Ok(Transmission { origin: None, frame: Arc::new(frame), rate, marks: marks.into(), mark_ns, start, place })
     }
 
     fn send_downstream(&mut self, segment: usize, sent: Transmission) {
@@ -177,21 +183,19 @@ impl World {
     }
 
     fn deliver(&mut self, segment: usize, sent: &Transmission) {
-        if !self.segments[segment].was_alone(sent) {
-            return;
-        }
+        let Some(frame) = sent.frame.as_deref().filter(|_| self.segments[segment].1.was_alone(sent)) else { return };
         for index in 0..self.devices.len() {
             if self.wiring[index].segment != segment {
                 continue;
             }
             let device = &mut self.devices[index];
             let repeated = self.wiring[index].feeds.and_then(|feeds| Some((feeds, device.repeat_downstream(sent)?)));
-            let replies = device.receive(sent);
+            let replies = device.receive(sent, frame);
             let cycle = device.cycle();
             for (time, frame) in replies {
                 self.schedule(time, Event::Send { device: index, frame, cycle });
             }
-            self.show_outputs(index, sent.end());
+            self.show_device(index, sent.end());
             if let Some((feeds, repeated)) = repeated {
                 self.send_downstream(feeds, repeated);
             }
@@ -200,36 +204,92 @@ impl World {
 
     fn send_upstream(&mut self, segment: usize, sent: Transmission, line: &mut Line) {
         let alone = self.occupy(segment, &sent);
-        match self.wiring.iter().position(|wiring| wiring.feeds == Some(segment)) {
-            Some(repeater) => {
-                if let Some(sent) = self.devices[repeater].repeat_upstream(&sent) {
-                    self.schedule(sent.start, Event::Upstream { segment: self.wiring[repeater].segment, sent });
-                }
+        if let Some(repeater) = self.segments[segment].0 {
+            if let Some(sent) = self.devices[repeater].repeat_upstream(&sent) {
+                self.schedule(sent.start, Event::Upstream { segment: self.wiring[repeater].segment, sent });
             }
-            None => {
-                let inverted = self.profile.line().inverted;
-                line.drive(sent.at_master_port().map(|(time, mark)| (time, mark != inverted)), sent.end() + sent.place);
-                self.referee.node_sent(&sent, alone);
-                self.show(sent.start + sent.place, sent.origin, &sent.frame);
-            }
+            return;
         }
+        let inverted = self.profile.line().inverted;
+        line.drive(sent.at_master_port().map(|(time, mark)| (time, mark != inverted)), sent.end() + sent.place);
+        if sent.origin != Origin::Noise {
+            self.referee.node_sent(&sent, alone && !self.is_jammed(sent.start));
+        }
+        self.show(sent.start + sent.place, &sent);
     }
 
     /// Puts a frame on a segment, and says whether it is alone there so far.
     fn occupy(&mut self, segment: usize, sent: &Transmission) -> bool {
-        let Some(other) = self.segments[segment].add(sent.clone()) else { return true };
-        let describe = |sent: &Transmission| {
-            let sender = sent.origin.map_or("the master".to_owned(), |device| self.devices[device].node.to_string());
-            format!("{} from {sender}", sent.frame.type_name())
+        let Some(other) = self.segments[segment].1.add(sent.clone()) else { return true };
+        let node = |sent: &Transmission| match sent.origin {
+            Origin::Device(device) => Some(&self.devices[device].node),
+            Origin::Master | Origin::Noise => None,
         };
-        self.referee.report(sent.start, format!("collision: {} with {}", describe(sent), describe(&other)));
+        // Two devices with one address collide by design (5.4.5).
+        let twins = sent.origin != other.origin && node(sent).zip(node(&other)).is_some_and(|(a, b)| a.mac == b.mac);
+        if !twins && !self.is_jammed(sent.start) {
+            let [first, second] = [&other, sent].map(|sent| {
+                let sender = node(sent).map_or("the master".to_owned(), ToString::to_string);
+                format!("{} from {sender}", sent.frame.as_deref().map_or("a damaged frame", Frame::type_name))
+            });
+            self.referee.report(sent.start, format!("collision: {first} with {second}"));
+        }
         false
+    }
+
+    fn is_jammed(&self, now: Picos) -> bool {
+        self.faults.is_near(&JAMMING.0, now, self.rate.duration_of(JAMMING.1))
+    }
+
+    fn strike(&mut self, sent: &mut Transmission) {
+        if let Some(probability) = self.faults.probability(FaultKind::BitErrors, sent.start) {
+            disturbance::flip_bits(sent, probability, self.profile.line().crc_order, &mut self.random);
+        }
+    }
+
+    fn jam(&mut self, number: usize, now: Picos, line: &mut Line) {
+        let timed = &self.faults.0[number];
+        let Some((start, end)) = timed.occurrence(now) else { return };
+        let babbler = self.devices.iter().position(|device| Some(&device.node.name) == timed.fault.node.as_ref());
+        let next = match babbler {
+            _ if start > now => start,
+            None => {
+                let noise = disturbance::noise(self.rate, now, end, &mut self.random);
+                let next = noise.end();
+                self.send_upstream(TRUNK, noise, line);
+                next
+            }
+            Some(device) => {
+                let place = self.devices[device].place(self.rate);
+                let babble = disturbance::babble(device, self.rate, now, place, &mut self.random);
+                let next = babble.end() + self.rate.duration_of(Marks(self.random.random_range(10..1500)));
+                if self.devices[device].is_connected() {
+                    self.send_upstream(self.wiring[device].segment, babble, line);
+                }
+                next
+            }
+        };
+        // Without a master, nothing else makes the segments forget.
+        self.segments.iter_mut().for_each(|(_, segment)| segment.forget_before(now - self.rate.duration_of(JAMMING.1)));
+        self.schedule(next, Event::Jam(number));
+    }
+
+    fn apply_faults(&mut self, now: Picos) {
+        for (device, wiring) in self.devices.iter_mut().zip(&self.wiring) {
+            let active = self.faults.0.iter().filter(|timed| timed.is_active(now)).map(|timed| &timed.fault);
+            let kinds: Vec<_> =
+                active.filter(|fault| fault.node.as_ref() == Some(&device.node.name)).map(|f| f.kind).collect();
+            let is_dead = kinds.contains(&FaultKind::PowerCycle) || kinds.contains(&FaultKind::DeadRepeater);
+            device.unplugged = kinds.contains(&FaultKind::Unplug);
+            device.set_power(wiring.twin_by.map_or(!is_dead, |number| self.faults.0[number].is_active(now)), now);
+        }
+        self.schedule(self.faults.next_change(now), Event::FaultsChange);
     }
 
     fn tick(&mut self, now: Picos) {
         for index in 0..self.devices.len() {
             self.devices[index].check_timers(now);
-            self.show_outputs(index, now);
+            self.show_device(index, now);
         }
         self.schedule(now + TICK, Event::Tick);
     }
@@ -239,19 +299,24 @@ impl World {
         self.events.insert((time, self.scheduled), event);
     }
 
-    fn show(&mut self, time: Picos, origin: Option<usize>, frame: &Frame) {
-        if let Some(observer) = &mut self.observer {
-            let sender = origin.map(|device| self.devices[device].node.name.as_str());
+    fn show(&mut self, time: Picos, sent: &Transmission) {
+        if let (Some(observer), Some(frame)) = (&mut self.observer, &sent.frame) {
+            let sender = match sent.origin {
+                Origin::Device(device) => Some(self.devices[device].node.name.as_str()),
+                Origin::Master | Origin::Noise => None,
+            };
             observer(time.into(), &Observation::Frame { sender, frame });
         }
     }
 
-    fn show_outputs(&mut self, index: usize, time: Picos) {
+    fn show_device(&mut self, index: usize, time: Picos) {
         let device = &mut self.devices[index];
-        if device.take_outputs_changed()
-            && let Some(observer) = &mut self.observer
-        {
-            observer(time.into(), &Observation::Outputs { node: &device.node.name, words: device.outputs() });
+        let (outputs_changed, responses) = (device.take_outputs_changed(), std::mem::take(&mut device.responses));
+        let Some(observer) = &mut self.observer else { return };
+        let node = &device.node.name;
+        if outputs_changed {
+            observer(time.into(), &Observation::Outputs { node, words: device.outputs() });
         }
+        responses.iter().for_each(|body| observer(time.into(), &Observation::Response { node, body }));
     }
 }

@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use softphy_wire::componet::frame::{Beacon, CnTarget, Trigger};
+use softphy_wire::componet::network::plant::Defect;
 use softphy_wire::componet::status::{Identity, StatusWrite};
 use softphy_wire::componet::{Frame, MacId, Marks, Rate};
 
@@ -51,6 +52,7 @@ pub struct Access {
     pub beacon: Beacon,
     /// The last STW taken.
     pub settings: StatusWrite,
+    defect: Option<Defect>,
     /// When the present rate is given up, or the network watchdog runs out.
     deadline: Picos,
     cn_counter: u8,
@@ -58,12 +60,13 @@ pub struct Access {
 
 impl Access {
     /// Powers up at `now`, trying `rate` first.
-    pub fn new(rate: Rate, now: Picos) -> Self {
+    pub fn new(rate: Rate, defect: Option<Defect>, now: Picos) -> Self {
         Self {
             state: AccessState::SpeedDetection,
             rate,
             beacon: Beacon { control_code: 0, speed_code: 0, last_repeater: 0, gate_count: 0 },
             settings: StatusWrite::default(),
+            defect,
             deadline: now + DWELL,
             cn_counter: 0,
         }
@@ -73,8 +76,10 @@ impl Access {
         while self.deadline <= now {
             let expired = self.deadline;
             match self.state {
-                AccessState::SpeedDetection => *self = Self::new(Rate::ALL[(self.rate as usize + 1) % 4], expired),
-                AccessState::Offline | AccessState::Locked => *self = Self::new(self.rate, expired),
+                AccessState::SpeedDetection => {
+                    *self = Self::new(Rate::ALL[(self.rate as usize + 1) % 4], self.defect, expired)
+                }
+                AccessState::Offline | AccessState::Locked => *self = Self::new(self.rate, self.defect, expired),
                 AccessState::Online | AccessState::EventOnly => self.enter(AccessState::Offline, expired),
                 AccessState::CommunicationFault => return,
             }
@@ -85,6 +90,7 @@ impl Access {
     pub fn hear(&mut self, frame: &Frame, now: Picos) {
         match (self.state, frame) {
             (AccessState::CommunicationFault, _) => {}
+            (AccessState::SpeedDetection, _) if self.is_deaf() => {}
             (AccessState::SpeedDetection, Frame::Beacon(beacon)) if beacon.speed_code == self.rate.speed_code() => {
                 self.beacon = *beacon;
                 self.enter(AccessState::Offline, now);
@@ -117,7 +123,7 @@ impl Access {
         if self.state.is_participated() {
             return Some(self.settings.cn_time_domain);
         }
-        if self.state == AccessState::Offline {
+        if self.state == AccessState::Offline && self.defect != Some(Defect::NoCnCounter) {
             self.cn_counter += 1;
             if self.cn_counter == CN_COUNTER_LIMIT {
                 self.state = AccessState::CommunicationFault;
@@ -128,7 +134,9 @@ impl Access {
 
     /// Takes an STW that table 28 lets through to the identity check, and says whether it passed that.
     pub fn write(&mut self, write: StatusWrite, identity: Identity, now: Picos) -> bool {
-        if (write.vendor_id, write.serial_number) != (identity.vendor_id, identity.serial_number) {
+        let serial_matches =
+            write.serial_number == identity.serial_number || self.defect == Some(Defect::NoIdentityCheck);
+        if write.vendor_id != identity.vendor_id || !serial_matches {
             self.state = AccessState::CommunicationFault;
             return false;
         }
@@ -144,6 +152,11 @@ impl Access {
         self.settings = write;
         self.enter(next, now);
         true
+    }
+
+    fn is_deaf(&self) -> bool {
+        self.defect
+            == Some([Defect::DeafAt4M, Defect::DeafAt3M, Defect::DeafAt1M5, Defect::DeafAt93K75][self.rate as usize])
     }
 
     fn enter(&mut self, state: AccessState, now: Picos) {

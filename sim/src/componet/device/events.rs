@@ -4,7 +4,8 @@ use std::time::Duration;
 
 use softphy_wire::componet::fragment::Received;
 use softphy_wire::componet::frame::{Event, EventCommand};
-use softphy_wire::componet::message::{Body, Message};
+use softphy_wire::componet::message::{Body, Envelope, Message};
+use softphy_wire::componet::network::plant::Defect;
 use softphy_wire::componet::status::{LinkRequest, NodeStatus};
 use softphy_wire::componet::{Frame, MacId, NodeKind, Points};
 
@@ -19,11 +20,20 @@ impl Device {
     pub(super) fn answer_b_event(&mut self, event: &Event, now: Picos) -> Option<(DelayRange, Frame)> {
         let request = LinkRequest::from_words(&event.words, &self.profile)?;
         let state = self.state();
-        let for_my_state = match event.command {
-            EventCommand::Request => state.is_participated(),
-            EventCommand::RequestNonParticipated => state.is_non_participated(),
+        let for_participated = match event.command {
+            EventCommand::Request => true,
+            EventCommand::RequestNonParticipated => false,
             EventCommand::Ack | EventCommand::Nak => return None,
         };
+        // The defects that would have it answer in the wrong state, and keep silent in the right one.
+        let (answers_anyway, stays_silent) = match (request, for_participated) {
+            (LinkRequest::Read, false) => (self.has(Defect::AnswersStrnpOnline), false),
+            (LinkRequest::Read, true) => (self.has(Defect::AnswersStrpOffline), self.has(Defect::SilentStrp)),
+            (LinkRequest::Write(_), false) => (self.has(Defect::AnswersStwnpOnline), self.has(Defect::SilentStwnp)),
+            (LinkRequest::Write(_), true) => (self.has(Defect::AnswersStwpOffline), self.has(Defect::SilentStwp)),
+            (LinkRequest::Poll, _) => (false, false),
+        };
+        let for_my_state = for_participated == state.is_participated() || answers_anyway;
         let header = vec![request.header(&self.profile)];
         let (delay, command, words) = match request {
             LinkRequest::Poll if event.ack_required || !for_my_state || !state.is_participated() => return None,
@@ -42,11 +52,12 @@ impl Device {
                     return None;
                 }
                 self.busy_until = now + TRANSITION_TIME;
-                self.restart_at = write.reset_request.then_some(self.busy_until);
+                let ignored = self.has(if for_participated { Defect::NoResetOnline } else { Defect::NoResetOffline });
+                self.restart_at = (write.reset_request && !ignored).then_some(self.busy_until);
                 (STW_DELAY, EventCommand::Ack, header)
             }
         };
-        event.ack_required.then(|| (delay, Frame::BEvent(event.answer(command, words))))
+        (event.ack_required && !stays_silent).then(|| (delay, Frame::BEvent(event.answer(command, words))))
     }
 
     pub(super) fn answer_a_event(&mut self, event: &Event, now: Picos) -> Option<(DelayRange, Frame)> {
@@ -75,15 +86,35 @@ impl Device {
                 (envelope, Body::response(request.service, self.serve(&request, now)))
             }
             Received::Refused { envelope, is_request: true, status } => (envelope, Body::Failure(status)),
+            Received::Complete(Message { envelope, body }) if envelope.dst == self.node.mac => {
+                return self.responses.push(body);
+            }
             _ => return,
         };
         self.mailbox.post(&Message { envelope: envelope.reply(), body }, &self.profile, self.access.rate, now);
     }
 
+    /// Starts the next request of its script, once that is due and the device is free to.
+    pub(super) fn follow_script(&mut self, now: Picos) {
+        let is_free = self.state().is_participated() && !self.mailbox.is_busy();
+        if let Some((_, dst, request)) = self.script.pop_if(|(due, ..)| is_free && *due <= now) {
+            // A slave's SIDs are 128 to 255 (5.2.3.2.5).
+            let envelope = Envelope { dst, src: self.node.mac, sid: 0x80 | self.script.len() as u8, extended_sid: 0 };
+            self.mailbox.post(
+                &Message { envelope, body: Body::Request(request) },
+                &self.profile,
+                self.access.rate,
+                now,
+            );
+        }
+    }
+
     fn status(&self) -> NodeStatus {
         let beacon = self.access.beacon;
+        let mut identity = self.identity;
+        identity.product_code ^= u16::from(self.has(Defect::WrongStatus));
         NodeStatus {
-            identity: self.identity,
+            identity,
             repeater: self.node.kind == NodeKind::Repeater,
             inputs: Points::new(self.node.inputs),
             outputs: Points::new(self.node.outputs),

@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::time::Duration;
 
 use softphy_wire::componet::fragment::{self, Reassembler, Received};
-use softphy_wire::componet::message::{MAX_SERVICE_DATA, Message};
+use softphy_wire::componet::message::Message;
 use softphy_wire::componet::{Profile, Rate};
 
 use crate::Picos;
@@ -24,20 +24,19 @@ pub struct Mailbox {
     awaiting_ack: bool,
 }
 
-impl Default for Mailbox {
-    fn default() -> Self {
+impl Mailbox {
+    /// One with room for `capacity` octets of service data.
+    pub fn new(capacity: usize) -> Self {
         Self {
             timer_setting: 0,
-            incoming: Reassembler::new(MAX_SERVICE_DATA),
+            incoming: Reassembler::new(capacity),
             outgoing: VecDeque::new(),
             ready_at: Picos(0),
             expires_at: Picos(0),
             awaiting_ack: false,
         }
     }
-}
 
-impl Mailbox {
     /// Table 38.
     pub fn timer_seconds(&self, rate: Rate) -> u16 {
         match (self.timer_setting, rate) {

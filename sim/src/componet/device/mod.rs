@@ -12,12 +12,13 @@ use std::sync::Arc;
 
 use rand::Rng;
 use softphy_wire::componet::frame::{Cn, In, Trigger};
+use softphy_wire::componet::message::{Body, MAX_SERVICE_DATA, Request};
 use softphy_wire::componet::network::Node;
-use softphy_wire::componet::network::plant::InTimeReading;
+use softphy_wire::componet::network::plant::{Defect, InTimeReading};
 use softphy_wire::componet::status::Identity;
-use softphy_wire::componet::{Frame, Marks, NodeKind, Points, Profile, Rate};
+use softphy_wire::componet::{Frame, MacId, Marks, NodeKind, Points, Profile, Rate};
 
-use super::cable::Transmission;
+use super::cable::{Origin, Transmission};
 use crate::{Picos, Plant};
 use access::Access;
 pub use access::AccessState;
@@ -34,6 +35,17 @@ const COMPONET_REPEATER: u16 = 0x26;
 #[derive(Debug)]
 pub struct Device {
     pub node: Node,
+    /// Its bus cable is out.
+    pub unplugged: bool,
+    /// The responses to its own requests, until they are collected.
+    pub responses: Vec<Body>,
+    powered: bool,
+    defect: Option<Defect>,
+    warning: bool,
+    alarm: bool,
+    message_buffer: usize,
+    /// Its own requests and when they are due, the next one last.
+    script: Vec<(Picos, MacId, Request)>,
     identity: Identity,
     product_name: String,
     profile: Profile,
@@ -65,7 +77,21 @@ impl Device {
         identity.serial_number = settings.serial_number.unwrap_or(random.random_range(0..u32::MAX));
         let fixed_inputs = settings.input.as_ref().and_then(|input| input.get_ref().fit(node.inputs));
         let loopback = settings.loopback.as_ref().is_some_and(|loopback| *loopback.get_ref());
+        let message_buffer = settings.message_buffer.map_or(MAX_SERVICE_DATA, usize::from);
+        let requests = plant.file.settings.request.iter().map(|request| request.get_ref());
+        let script = requests.filter(|request| request.from == node.name).rev().map(|request| {
+            let due = request.at.map_or(Picos(0), |at| at.0.into());
+            (due, request.server(&plant.file.network), Request::new(request.service, request.path, &request.data))
+        });
         Self {
+            unplugged: false,
+            responses: Vec::new(),
+            powered: true,
+            defect: settings.defect,
+            warning: settings.warning,
+            alarm: settings.alarm,
+            message_buffer,
+            script: script.collect(),
             identity,
             product_name: settings.product_name.clone().unwrap_or_else(|| format!("Simulated {}", node.kind)),
             profile: plant.profile.clone(),
@@ -75,9 +101,9 @@ impl Device {
                 InTimeReading::Exact => COMPENSATED_DELAY,
             },
             fixed_inputs: (!loopback).then(|| fixed_inputs.unwrap_or_default()),
-            access: Access::new(Rate::ALL[random.random_range(0..4)], Picos(0)),
+            access: Access::new(Rate::ALL[random.random_range(0..4)], settings.defect, Picos(0)),
             connection: Connection::default(),
-            mailbox: Mailbox::default(),
+            mailbox: Mailbox::new(message_buffer),
             parameters: Parameters::default(),
             cycle: 0,
             busy_until: Picos(0),
@@ -85,6 +111,41 @@ impl Device {
             restart_at: None,
             node,
         }
+    }
+
+    /// Another device of the same model and address.
+    pub fn twin(plant: &Plant, index: usize, random: &mut impl Rng) -> Self {
+        let mut twin = Self::new(plant, index, random);
+        twin.identity.serial_number = random.random_range(0..u32::MAX);
+        twin.node.name += " (twin)";
+        twin.script.clear();
+        twin
+    }
+
+    pub fn set_power(&mut self, on: bool, now: Picos) {
+        if std::mem::replace(&mut self.powered, on) != on {
+            self.restart(now);
+        }
+    }
+
+    pub fn restart(&mut self, now: Picos) {
+        self.access = Access::new(self.access.rate, self.defect, now);
+        self.parameters = Parameters::default();
+        (self.restart_when_answered, self.restart_at) = (false, None);
+        self.cycle += 1;
+        self.leave_if_not_participated();
+    }
+
+    pub fn is_connected(&self) -> bool {
+        self.powered && !self.unplugged
+    }
+
+    pub fn place(&self, rate: Rate) -> Picos {
+        self.timing.place(rate)
+    }
+
+    fn has(&self, defect: Defect) -> bool {
+        self.defect == Some(defect)
     }
 
     pub fn state(&self) -> AccessState {
@@ -104,26 +165,25 @@ impl Device {
     }
 
     pub fn check_timers(&mut self, now: Picos) {
-        if self.restart_at.take_if(|time| *time <= now).is_some() {
-            self.access = Access::new(Rate::M4, now);
-            self.restart_when_answered = false;
-            self.cycle += 1;
+        if self.restart_at.is_some_and(|time| time <= now) {
+            self.restart(now);
         }
         self.access.check_timers(now);
         self.connection.check_timer(now);
         self.mailbox.check_timer(now);
         self.leave_if_not_participated();
+        self.follow_script(now);
     }
 
     /// Takes an undamaged frame from the master's side, and returns the frames to send and when.
-    pub fn receive(&mut self, sent: &Transmission) -> Vec<(Picos, Frame)> {
+    pub fn receive(&mut self, sent: &Transmission, frame: &Frame) -> Vec<(Picos, Frame)> {
         let end = sent.end() + self.timing.place(sent.rate);
         self.check_timers(end);
-        if sent.rate != self.access.rate {
+        if sent.rate != self.access.rate || !self.is_connected() {
             return Vec::new();
         }
-        self.access.hear(&sent.frame, end);
-        let event_answer = match &*sent.frame {
+        self.access.hear(frame, end);
+        let event_answer = match frame {
             Frame::Out { trigger, words } => return self.start_cycle(*trigger, Some(words), end),
             Frame::Trg(trigger) => return self.start_cycle(*trigger, None, end),
             Frame::AEvent(event) if event.dst == self.node.mac => self.answer_a_event(event, end),
@@ -137,10 +197,10 @@ impl Device {
     /// Puts on the cable a frame that [`receive`](Self::receive) returned in `cycle`, unless that cycle is over.
     pub fn transmission(&self, index: usize, frame: Frame, cycle: u64, start: Picos) -> Option<Transmission> {
         let rate = self.access.rate;
-        (cycle == self.cycle).then(|| Transmission {
-            origin: Some(index),
+        (cycle == self.cycle && self.is_connected()).then(|| Transmission {
+            origin: Origin::Device(index),
             marks: frame.to_marks(self.profile.line().crc_order).into(),
-            frame: Arc::new(frame),
+            frame: Some(Arc::new(frame)),
             rate,
             mark_ns: self.timing.mark_ns(rate),
             start,
@@ -157,8 +217,8 @@ impl Device {
                 dup_check_off: self.state() == AccessState::Locked,
                 event_pending: self.mailbox.wants_poll(end),
                 src,
-                warning: self.parameters.voltage_is_low(),
-                alarm: false,
+                warning: self.warning || self.parameters.voltage_is_low(),
+                alarm: self.alarm,
             };
             frames.push((end + self.timing.delay(rate, CYCLIC_DELAY, time_domain), Frame::Cn(cn)));
         }
@@ -168,7 +228,9 @@ impl Device {
         // Inputs are latched now, before this frame's outputs have reached the terminals.
         if let Some(points) = Points::new(self.node.inputs).filter(|_| trigger.refresh) {
             let words = self.fixed_inputs.as_deref().or(self.outputs()).unwrap_or_default().to_vec();
-            let start = end + self.timing.delay(rate, self.input_delay, self.access.settings.in_time_domain);
+            let time_domain =
+                self.access.settings.in_time_domain + Marks(if self.has(Defect::LateInput) { 48 } else { 0 });
+            let start = end + self.timing.delay(rate, self.input_delay, time_domain);
             frames.push((start, Frame::In(In { src, points, words })));
         }
         let outputs = image.filter(|_| trigger.refresh).and_then(|image| self.pick_outputs(image));
@@ -191,7 +253,7 @@ impl Device {
     fn leave_if_not_participated(&mut self) {
         if !self.state().is_participated() {
             self.connection.close();
-            self.mailbox = Mailbox::default();
+            self.mailbox = Mailbox::new(self.message_buffer);
         }
     }
 }

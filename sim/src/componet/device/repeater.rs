@@ -15,7 +15,7 @@ impl Device {
     pub fn repeat_downstream(&self, sent: &Transmission) -> Option<Transmission> {
         let arrival = self.timing.place(sent.rate) + self.repeat_delay(sent)?;
         let copy = Transmission { start: sent.start + arrival, place: Picos(0), ..sent.clone() };
-        match &*sent.frame {
+        match sent.frame.as_deref()? {
             Frame::AEvent(event) | Frame::BEvent(event) if event.dst == self.node.mac => None,
             Frame::Beacon(beacon) if beacon.gate_count >= 2 => None,
             Frame::Beacon(beacon) => {
@@ -23,7 +23,7 @@ impl Device {
                 let frame = Frame::Beacon(Beacon { last_repeater: self.node.address, gate_count, ..*beacon });
                 let marks = frame.to_marks(self.profile.line().crc_order).into();
                 // It must have all of a BEACON before it can change it.
-                Some(Transmission { frame: Arc::new(frame), marks, start: sent.end() + arrival, ..copy })
+                Some(Transmission { frame: Some(Arc::new(frame)), marks, start: sent.end() + arrival, ..copy })
             }
             _ => Some(copy),
         }
@@ -37,7 +37,7 @@ impl Device {
 
     /// `None` while it does not repeat (5.2.2.7.6, 5.3.4.6.1).
     fn repeat_delay(&self, sent: &Transmission) -> Option<Picos> {
-        let repeats = self.state().is_participated() && self.access.beacon.gate_count < 2;
+        let repeats = self.is_connected() && self.state().is_participated() && self.access.beacon.gate_count < 2;
         (repeats && sent.rate == self.access.rate).then(|| self.timing.delay(sent.rate, REPEAT_DELAY, Marks(0)))
     }
 }

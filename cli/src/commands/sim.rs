@@ -1,0 +1,47 @@
+//! `softphy sim`
+
+use std::io::IsTerminal;
+use std::path::PathBuf;
+
+use anyhow::{Context, Result};
+use softphy_sim::{Plant, Pty, Simulator};
+
+use crate::console;
+use crate::session::ask_referee;
+
+#[derive(clap::Args)]
+pub struct Arguments {
+    /// The nodes to simulate [default: the demo plant]
+    #[arg(value_name = "PLANT.toml")]
+    plant: Option<PathBuf>,
+    /// Offer the board on a pseudo-terminal, and print its path
+    #[arg(long, required = true)]
+    pty: bool,
+}
+
+impl Arguments {
+    pub fn run(self) -> Result<()> {
+        let simulator = Simulator::new(self.plant.map_or_else(|| Ok(Plant::demo()), Plant::load)?);
+        let mut pty = Pty::open(simulator.clone()).context("cannot create a pseudo-terminal")?;
+        console::catch_interrupts()?;
+        console::print(pty.path().display())?;
+        console::warn("Pass this path to --port. Enter cycles the nodes' power, and Ctrl-C ends the simulation.");
+        // A job in the background would be stopped for reading its terminal.
+        let stdin = std::io::stdin();
+        let in_background =
+            stdin.is_terminal() && rustix::termios::tcgetpgrp(&stdin).ok() != Some(rustix::process::getpgrp());
+        let typed = (!in_background).then(console::typed_lines);
+        let mut shown = 0;
+        while !console::is_interrupted() {
+            pty.step().context("the pseudo-terminal failed")?;
+            if typed.as_ref().is_some_and(|typed| typed.try_recv().is_ok()) {
+                simulator.cycle_node_power();
+                console::warn("cycled the nodes' power");
+            }
+            let violations = simulator.violations();
+            violations[shown..].iter().for_each(console::warn);
+            shown = violations.len();
+        }
+        ask_referee(Some(&simulator))
+    }
+}

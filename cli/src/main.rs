@@ -1,0 +1,80 @@
+//! The `softphy` command: arguments and presentation. The work is done by the `softphy` and `softphy-sim` crates.
+
+mod commands;
+mod console;
+mod json;
+mod session;
+mod table;
+mod words;
+
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+use softphy_wire::text::Printable;
+
+/// A CompoNet master for a laptop and an Alchitry Cu.
+///
+/// Results go to standard output, progress and diagnostics to standard error. The exit status is 0 when done, 1 when the
+/// bus or a device failed, and 2 when the call or an input file is wrong.
+#[derive(Parser)]
+#[command(name = "softphy", version)]
+struct Call {
+    /// The fieldbus
+    #[arg(long, global = true, default_value = "componet", value_parser = ["componet"], ignore_case = true)]
+    bus: String,
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// List what is on the bus
+    Scan(commands::scan::Arguments),
+    /// Be the master of a network
+    Run(commands::run::Arguments),
+    /// Read an attribute of a node
+    Get(commands::message::Get),
+    /// Write an attribute of a node
+    Set(commands::message::Set),
+    /// Ask any CIP service of a node
+    Request(commands::message::AnyService),
+    /// Run the logical tests of IEC 62026-7, 9.4.2 against one slave
+    Conform(commands::conform::Arguments),
+    /// Offer a simulated board and plant on a pseudo-terminal
+    #[cfg(unix)]
+    Sim(commands::sim::Arguments),
+    /// Print the provisional wire profile, to edit and pass to --profile
+    Profile,
+}
+
+/// The call is wrong in a way that clap cannot see.
+#[derive(Debug)]
+struct UsageError(String);
+
+impl std::fmt::Display for UsageError {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        Printable(&self.0).fmt(f)
+    }
+}
+
+impl std::error::Error for UsageError {}
+
+fn main() -> ExitCode {
+    let result = match Call::parse().command {
+        Command::Scan(arguments) => arguments.run(),
+        Command::Run(arguments) => arguments.run(),
+        Command::Get(arguments) => arguments.run(),
+        Command::Set(arguments) => arguments.run(),
+        Command::Request(arguments) => arguments.run(),
+        Command::Conform(arguments) => arguments.run(),
+        #[cfg(unix)]
+        Command::Sim(arguments) => arguments.run(),
+        Command::Profile => console::print(softphy::componet::Profile::PROVISIONAL_TOML.trim_end()),
+    };
+    let Err(error) = result else { return ExitCode::SUCCESS };
+    console::warn(format_args!("error: {error:#}"));
+    let is_usage = error.is::<UsageError>()
+        || error.is::<softphy::FileError>()
+        || matches!(error.downcast_ref(), Some(softphy::Error::File(_) | softphy::Error::Invalid(_)));
+    ExitCode::from(if is_usage { 2 } else { 1 })
+}

@@ -1,0 +1,56 @@
+//! Results as text in columns.
+
+use softphy::componet::{MacId, NodeReport};
+use softphy_wire::text::Printable;
+
+/// Lines up the cells of each column, and leaves out columns that are empty below their heading.
+pub fn format(heading: &[&str], rows: &[Vec<String>]) -> String {
+    let heading: Vec<String> = heading.iter().map(ToString::to_string).collect();
+    let used = (0..heading.len()).filter(|&column| rows.iter().any(|row| !row[column].is_empty()));
+    let all = || std::iter::once(&heading).chain(rows);
+    let width = |column: usize| all().map(|row| Printable(&row[column]).to_string().chars().count()).max().unwrap_or(0);
+    let columns: Vec<(usize, usize)> = used.map(|column| (column, width(column))).collect();
+    let line = |row: &Vec<String>| {
+        let cells: Vec<_> =
+            columns.iter().map(|&(column, width)| format!("{:width$}", Printable(&row[column]))).collect();
+        cells.join("  ").trim_end().to_owned()
+    };
+    all().map(line).collect::<Vec<_>>().join("\n")
+}
+
+/// The nodes in the order of their wiring, each with the branch that leads to it.
+pub fn tree(nodes: &[NodeReport]) -> Vec<(String, &NodeReport)> {
+    let mut branches = Vec::new();
+    grow(nodes, None, "", &mut branches);
+    // What a device says of its repeater may be wrong, even circular.
+    let strays: Vec<_> = nodes.iter().filter(|node| branches.iter().all(|(_, other)| other.mac != node.mac)).collect();
+    branches.extend(strays.into_iter().map(|node| ("?  ".to_owned(), node)));
+    branches
+}
+
+fn grow<'a>(
+    nodes: &'a [NodeReport],
+    repeater: Option<MacId>,
+    stem: &str,
+    branches: &mut Vec<(String, &'a NodeReport)>,
+) {
+    let segment: Vec<_> = nodes.iter().filter(|node| node.behind == repeater).collect();
+    for (index, node) in segment.iter().enumerate() {
+        let (twig, below) = if index + 1 == segment.len() { ("└─ ", "   ") } else { ("├─ ", "│  ") };
+        branches.push((format!("{stem}{twig}"), node));
+        grow(nodes, Some(node.mac), &format!("{stem}{below}"), branches);
+    }
+}
+
+/// A count of points, or nothing for none.
+pub fn points(count: u16) -> String {
+    if count == 0 { String::new() } else { count.to_string() }
+}
+
+/// What is wrong with a node, if anything.
+pub fn remarks(node: &NodeReport) -> String {
+    let flags = [(node.duplicate, "duplicate address"), (node.warning, "warning"), (node.alarm, "alarm")];
+    let flags = flags.into_iter().filter(|(set, _)| *set).map(|(_, name)| name.to_owned());
+    let missed = (node.missed_frames > 0).then(|| format!("{} frames missed", node.missed_frames));
+    flags.chain(missed).chain(node.problem.as_ref().map(ToString::to_string)).collect::<Vec<_>>().join("; ")
+}

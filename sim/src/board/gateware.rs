@@ -1,0 +1,93 @@
+//! The Verilated core, reached only through its pins.
+
+use softphy_wire::componet::network::plant::IdleLevel;
+
+use super::uart::Uart;
+use super::verilated::{Core, Inputs, Outputs};
+use super::{Board, Burst, Line, RECEIVE_DELAY, TRANSMIT_DELAY};
+use crate::Picos;
+
+/// The real thing: the generated Verilog, clock by clock.
+pub struct Gateware {
+    line: Line,
+    reset: bool,
+    core: Core,
+    uart: Uart,
+    clock: u64,
+    pins: Outputs,
+    burst: Burst,
+    pulse_start: u64,
+}
+
+impl Gateware {
+    /// Powers up a board whose adapter runs at `baud`.
+    pub fn new(baud: u32, idle: IdleLevel) -> Self {
+        Self {
+            line: Line::new(idle),
+            reset: false,
+            core: Core::new(),
+            uart: Uart::new(baud),
+            clock: 0,
+            pins: Outputs::default(),
+            burst: Burst::default(),
+            pulse_start: 0,
+        }
+    }
+}
+
+impl Board for Gateware {
+    fn line(&mut self) -> &mut Line {
+        &mut self.line
+    }
+
+    fn hold_reset(&mut self, held: bool) {
+        self.reset = held;
+    }
+
+    fn now(&self) -> Picos {
+        Picos::from_clocks(self.clock)
+    }
+
+    fn leds(&self) -> Option<u8> {
+        Some(self.pins.leds)
+    }
+
+    fn set_baud(&mut self, baud: u32) {
+        self.uart.set_baud(baud);
+    }
+
+    fn send(&mut self, bytes: &[u8], from: Picos) {
+        self.uart.send(bytes, from.to_clocks().max(self.clock));
+    }
+
+    fn take_received(&mut self) -> Vec<u8> {
+        self.uart.take_received()
+    }
+
+    fn run(&mut self, until: Picos) -> Option<Burst> {
+        let until = until.to_clocks();
+        while self.clock < until {
+            let (uart, uart_holds_until) = self.uart.level(self.clock);
+            let (bus, bus_changes) = self.line.level(self.now() - RECEIVE_DELAY);
+            let bus_holds_until = bus_changes.map_or(u64::MAX, |at| (at + RECEIVE_DELAY).to_clocks());
+            let limit = until.min(uart_holds_until).min(bus_holds_until).saturating_sub(self.clock).max(1);
+            let (ran, pins) = self.core.run(Inputs { uart, bus, reset: self.reset }, limit);
+            self.clock += ran;
+            self.uart.hear(self.clock, pins.uart);
+            let before = std::mem::replace(&mut self.pins, pins).bus;
+            if pins.bus == before {
+                continue;
+            }
+            self.line.change(self.now() + TRANSMIT_DELAY, before, pins.bus);
+            match before {
+                Some(level) => self.burst.pulses.push((level, self.clock - self.pulse_start)),
+                None => self.burst.start = self.clock,
+            }
+            self.pulse_start = self.clock;
+            if pins.bus.is_none() {
+                return Some(std::mem::take(&mut self.burst));
+            }
+        }
+        None
+    }
+}
