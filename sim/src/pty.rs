@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use std::time::Instant;
 
 use rustix::fs::{Mode, OFlags};
-use rustix::pty::{self, OpenptFlags};
+use rustix::pty;
 use rustix::termios::{self, OptionalActions};
 
 use crate::Simulator;
@@ -25,12 +25,12 @@ pub struct Pty {
 impl Pty {
     /// Creates the terminal.
     pub fn open(simulator: Simulator) -> io::Result<Self> {
-        let controller = pty::openpt(OpenptFlags::RDWR | OpenptFlags::NOCTTY)?;
+        let flags = OFlags::RDWR | OFlags::NOCTTY | OFlags::CLOEXEC;
+        let controller = rustix::fs::open("/dev/ptmx", flags | OFlags::NONBLOCK, Mode::empty())?;
         pty::grantpt(&controller)?;
         pty::unlockpt(&controller)?;
         let path = PathBuf::from(pty::ptsname(&controller, Vec::new())?.to_string_lossy().into_owned());
-        rustix::fs::fcntl_setfl(&controller, OFlags::NONBLOCK)?;
-        let terminal = rustix::fs::open(&path, OFlags::RDWR | OFlags::NOCTTY | OFlags::CLOEXEC, Mode::empty())?;
+        let terminal = rustix::fs::open(&path, flags, Mode::empty())?;
         let mut modes = termios::tcgetattr(&terminal)?;
         modes.make_raw();
         termios::tcsetattr(&terminal, OptionalActions::Now, &modes)?;

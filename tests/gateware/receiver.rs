@@ -9,6 +9,7 @@ use softphy_wire::componet::crc::CrcOrder;
 use softphy_wire::componet::frame::{FrameError, In};
 use softphy_wire::componet::network::plant::IdleLevel;
 use softphy_wire::componet::profile::LineProfile;
+use softphy_wire::componet::receiver::Receiver;
 use softphy_wire::componet::{Frame, MacId, Points, Rate, line};
 
 use crate::bench::{Bench, ms, us};
@@ -61,6 +62,22 @@ fn receives_every_capture_with_no_frame_lost_or_invented() {
 #[test]
 fn finds_no_good_frame_with_the_wrong_polarity() {
     assert!(receive_capture("inverted-4M.vcd", false).iter().all(Result::is_err));
+}
+
+#[test]
+fn the_software_receiver_agrees_with_it_on_every_capture() {
+    for file in std::fs::read_dir(vectors::folder()).unwrap().map(|file| file.unwrap().path()) {
+        let Some(name) = file.file_name().unwrap().to_str().unwrap().strip_suffix(".vcd") else { continue };
+        let levels: Vec<_> =
+            vectors::read_vcd(&file).into_iter().map(|(t, l)| (t, l != name.starts_with("inv"))).collect();
+        let mut receiver =
+            Receiver::new(name.rsplit('-').next().unwrap().parse().unwrap(), CrcOrder::MsbFirst, levels[0].1);
+        let mut found = Vec::new();
+        levels.iter().for_each(|(time, level)| receiver.change(time.0, *level, &mut found));
+        receiver.advance(u64::MAX, &mut found);
+        let expected = vectors::captured_frames().into_iter().map(|frame| (None, frame.to_bits(CrcOrder::MsbFirst)));
+        assert!(found.into_iter().map(|heard| (heard.damage, heard.bits)).eq(expected), "{name}");
+    }
 }
 
 /// Gives every pulse a width of its own anywhere in masks 1 and 2, often at their very limits, and splits some

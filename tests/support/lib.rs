@@ -1,4 +1,6 @@
-//! What the tests share: the test vectors and generators of frames.
+//! What the tests share: the test vectors, generators of frames, and a master on a simulated plant.
 
+pub mod endurance;
 pub mod generate;
+pub mod rig;
 pub mod vectors;

@@ -7,7 +7,7 @@
 use std::time::Duration;
 
 use softphy_wire::componet::frame::CnTarget;
-use softphy_wire::componet::{Frame, MacId};
+use softphy_wire::componet::{Frame, MacId, Marks};
 
 use super::plan::{CN_GROUP, Timing};
 use super::sequencer::{Cycle, Outcome};
@@ -19,8 +19,10 @@ const MOST_EXPOSURE: u8 = 8;
 const QUIET_TIME: Duration = Duration::from_millis(260);
 /// How often a group with a missing node is asked.
 const MISSING_INTERVAL: Duration = Duration::from_millis(10);
-/// While I/O runs, the time between other requests, so that supervision keeps most cycles.
-const BACKGROUND_INTERVAL: Duration = Duration::from_millis(4);
+/// While I/O runs, the time from one request to the next. Every second one is for a group with a missing node, if any.
+const RUNNING_INTERVAL: Duration = Duration::from_millis(2);
+/// Enough to keep the bus busy for a USB round trip.
+const LONGEST_QUEUE: Duration = Duration::from_millis(16);
 
 /// One look at a group.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -41,6 +43,16 @@ pub enum Interest {
     Ordinary,
 }
 
+/// What the rest of the master knows of one address.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Standing {
+    /// It needs no protection: it is Locked, or it shares its address and is meant to overflow its counter (table 68).
+    Safe,
+    /// It has sent CN frames but ignored STR, so its silence proves nothing.
+    Mute,
+    Ordinary,
+}
+
 #[derive(Clone, Copy, Debug, Default)]
 struct Group {
     /// The most CN requests that an Offline node in it can have answered.
@@ -57,8 +69,9 @@ pub struct Discovery {
     in_flight: usize,
     /// The next request of the round, which asks every group for non-participated nodes and then for faulted ones.
     position: usize,
-    next_missing: usize,
-    background_at: Duration,
+    last_missing: usize,
+    missing_first: bool,
+    next_at: Duration,
     quiet_since: Duration,
     /// Requests of the round that were made after the quiet time.
     quiet_requests: usize,
@@ -72,8 +85,9 @@ impl Discovery {
             groups: [Group::default(); GROUPS],
             in_flight: 0,
             position: 0,
-            next_missing: 0,
-            background_at: now,
+            last_missing: GROUPS - 1,
+            missing_first: false,
+            next_at: now,
             quiet_since: now,
             quiet_requests: 0,
             complete: false,
@@ -90,44 +104,57 @@ impl Discovery {
         (self.quiet_since, self.quiet_requests) = (now, 0);
     }
 
-    /// The looks to take now. While `gathering`, no I/O is running and the bus has nothing better to do.
+    /// The looks to take now. While `gathering`, no I/O is running and the bus has little else to do.
     pub fn next(&mut self, now: Duration, gathering: bool, interest: impl Fn(MacId) -> Interest) -> Vec<Look> {
-        // Admissions queue behind probes, so these may hold the sequencer for about 16 ms at most.
-        let probe_time = self.timing.0.duration_of(self.timing.cn_domain_end()).as_micros() as usize;
-        let most_in_flight = if gathering { (16_000 / probe_time).clamp(4, 64) } else { 3 };
+        // Some cycles must be left to the sweep, which supervises the nodes that are already in.
+        let interval = match gathering {
+            true => self.timing.0.duration_of(self.timing.cn_domain_end()) * 3 / 2,
+            false => RUNNING_INTERVAL,
+        };
+        // Admissions queue behind probes, so those must not pile up.
+        let most_in_flight =
+            if gathering { (LONGEST_QUEUE.div_duration_f32(interval) as usize).clamp(4, 64) } else { 3 };
+        self.next_at = self.next_at.max(now.saturating_sub(interval * most_in_flight as u32));
         let mut looks = Vec::new();
-        for _ in 0..GROUPS {
-            let index = self.next_missing;
-            if self.in_flight + 1 >= most_in_flight {
-                break;
-            }
-            self.next_missing = (index + 1) % GROUPS;
-            if now >= self.groups[index].asked_at + MISSING_INTERVAL && interest(first_mac(index)) == Interest::Missing
-            {
-                self.look_for_newcomers(index, false, now, &mut looks);
-            }
-        }
-
-        let quiet = now >= self.quiet_since + QUIET_TIME;
-        for _ in 0..2 * GROUPS {
-            if self.in_flight >= most_in_flight || (!gathering && now < self.background_at) {
-                break;
-            }
-            self.background_at = now + BACKGROUND_INTERVAL;
-            // Faulted nodes can wait until the others are in.
-            let round = if quiet || !gathering { 2 * GROUPS } else { GROUPS };
-            let (position, index) = (self.position % round, self.position % GROUPS);
-            self.position = position + 1;
-            if position >= GROUPS {
-                self.in_flight += 1;
-                looks.push(Look::Probe { target: CnTarget::Fault, group: first_mac(index), in_round: quiet });
-            } else if interest(first_mac(index)) == Interest::Busy
-                || !self.look_for_newcomers(index, quiet, now, &mut looks)
-            {
-                self.count_request(quiet);
+        while self.in_flight < most_in_flight && self.next_at <= now {
+            self.next_at += interval;
+            self.missing_first = !self.missing_first;
+            let missing = self.missing_first.then(|| self.next_missing(now, &interest)).flatten();
+            match missing {
+                Some(index) => drop(self.look_for_newcomers(index, false, now, &mut looks)),
+                None if gathering || !self.missing_first => self.continue_round(now, gathering, &interest, &mut looks),
+                None => {}
             }
         }
         looks
+    }
+
+    fn next_missing(&mut self, now: Duration, interest: impl Fn(MacId) -> Interest) -> Option<usize> {
+        let is_due = |&index: &usize| {
+            now >= self.groups[index].asked_at + MISSING_INTERVAL && interest(first_mac(index)) == Interest::Missing
+        };
+        self.last_missing = (1..=GROUPS).map(|step| (self.last_missing + step) % GROUPS).find(is_due)?;
+        Some(self.last_missing)
+    }
+
+    fn continue_round(
+        &mut self,
+        now: Duration,
+        gathering: bool,
+        interest: impl Fn(MacId) -> Interest,
+        looks: &mut Vec<Look>,
+    ) {
+        let quiet = now >= self.quiet_since + QUIET_TIME;
+        // Faulted nodes can wait until the others are in.
+        let round = if quiet || !gathering { 2 * GROUPS } else { GROUPS };
+        let (position, index) = (self.position % round, self.position % GROUPS);
+        self.position = position + 1;
+        if position >= GROUPS {
+            self.in_flight += 1;
+            looks.push(Look::Probe { target: CnTarget::Fault, group: first_mac(index), in_round: quiet });
+        } else if interest(first_mac(index)) == Interest::Busy || !self.look_for_newcomers(index, quiet, now, looks) {
+            self.count_request(quiet);
+        }
     }
 
     /// Returns whether it asked with a probe.
@@ -155,9 +182,8 @@ impl Discovery {
         self.complete |= self.quiet_requests >= 2 * GROUPS;
     }
 
-    /// Takes the outcome of a look. `is_safe` says of a node that it needs no protection: it is Locked, or it shares its
-    /// address and is meant to overflow its counter (table 68).
-    pub fn done(&mut self, look: Look, outcome: &Outcome, is_safe: impl Fn(MacId) -> bool) {
+    pub fn done(&mut self, look: Look, outcome: &Outcome, standing: impl Fn(MacId) -> Standing) {
+        let is_safe = |mac| standing(mac) == Standing::Safe;
         self.in_flight -= 1;
         match look {
             Look::Probe { target, group, in_round } => {
@@ -183,7 +209,7 @@ impl Discovery {
                 let group = &mut self.groups[index_of(mac)];
                 group.in_flight -= 1;
                 group.knocks_inconclusive |= match outcome {
-                    Outcome::Silence => false,
+                    Outcome::Silence => standing(mac) == Standing::Mute,
                     Outcome::Reply(Frame::BEvent(_)) => !is_safe(mac),
                     _ => true,
                 };
@@ -210,7 +236,7 @@ impl Discovery {
 
     /// No frame starts in the first 26 marks of its slot, and the one before may still be ending.
     fn slot_lag(&self) -> Duration {
-        self.timing.0.duration_of(softphy_wire::componet::Marks(26))
+        self.timing.0.duration_of(Marks(26))
     }
 }
 

@@ -214,7 +214,7 @@ impl<Errand> Sequencer<Errand> {
                 self.cycle_number += u64::from(counter.wrapping_sub(previous));
                 if let Some(cycle) = self.cycle.take() {
                     let cycle = Cycle { number: self.cycle_number, ..cycle };
-                    if matches!(cycle.trigger.cn_target, CnTarget::NonParticipated | CnTarget::Fault) {
+                    if self.on_board.front().is_some_and(|(_, asked, _)| asked.is_none()) {
                         self.outcome = Outcome::Probed(Cycle { inputs: Vec::new(), ..cycle.clone() });
                     }
                     reports.push(Report::Cycle(cycle));

@@ -39,6 +39,7 @@ pub struct Referee {
     /// The master has sent something since power-up.
     started: bool,
     last_frame_end: Picos,
+    last_own_frame_end: Picos,
     last_beacon: Picos,
     last_trigger: Picos,
     /// When each node's last STW ended.
@@ -96,6 +97,7 @@ impl Referee {
                 self.report(sent.start, "the master sent a slave's frame (5.2.2)".to_owned())
             }
         }
+        self.last_own_frame_end = sent.end();
         self.last_frame_end = self.last_frame_end.max(sent.end());
     }
 
@@ -106,8 +108,9 @@ impl Referee {
             Rate::K93_75 => (Duration::from_millis(1300), Duration::from_millis(650)),
             _ => (Duration::from_millis(400), Duration::from_millis(200)),
         };
-        if !self.started || silence > LONGEST_SILENCE {
-            if silence < start_up_wait {
+        let is_a_start = Duration::from(sent.start - self.last_own_frame_end) >= start_up_wait;
+        if !self.started || is_a_start || silence > LONGEST_SILENCE {
+            if !is_a_start {
                 let rule =
                     format!("9.4.3.1.4 allows {LONGEST_SILENCE:?}, and a start takes {start_up_wait:?} (5.3.4.7)");
                 self.report(sent.start, format!("the bus was silent for {silence:.1?}: {rule}"));

@@ -85,7 +85,7 @@ impl World {
         let mut random = ChaCha8Rng::seed_from_u64(plant.file.settings.seed);
         let repeaters = (0..nodes.len()).filter(|&index| nodes[index].kind == NodeKind::Repeater);
         let feeders: Vec<Option<usize>> = [None].into_iter().chain(repeaters.map(Some)).collect();
-        let mut devices = Vec::new();
+        let mut devices: Vec<Device> = Vec::new();
         let mut wiring = Vec::new();
         for (index, node) in nodes.iter().enumerate() {
             let segment = feeders.iter().position(|feeder| feeder.map(|at| nodes[at].mac) == node.behind);
@@ -96,7 +96,7 @@ impl World {
         for (number, timed) in faults.0.iter().enumerate().filter(|(_, timed)| timed.fault.kind == FaultKind::Duplicate)
         {
             if let Some(index) = nodes.iter().position(|node| Some(&node.name) == timed.fault.node.as_ref()) {
-                devices.push(Device::twin(plant, index, &mut random));
+                devices.push(devices[index].twin(plant, index, &mut random));
                 wiring.push(Wiring { feeds: None, twin_by: Some(number), ..wiring[index] });
             }
         }

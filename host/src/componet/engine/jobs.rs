@@ -7,8 +7,8 @@ use super::Engine;
 use super::stages::{Stage, StopStep};
 use crate::componet::NodeState;
 use crate::componet::channel::Action;
-use crate::componet::discovery::Look;
-use crate::componet::peer::Context;
+use crate::componet::discovery::{Look, Standing};
+use crate::componet::peer::{Context, Peer};
 use crate::componet::sequencer::Outcome;
 
 /// What a job is for.
@@ -90,9 +90,7 @@ impl Engine {
     }
 
     fn looked(&mut self, look: Look, outcome: &Outcome) {
-        let is_safe =
-            |mac| self.roster.get(mac).is_some_and(|peer| peer.state() == NodeState::Locked || peer.collides());
-        self.discovery.done(look, outcome, is_safe);
+        self.discovery.done(look, outcome, |mac| self.roster.get(mac).map_or(Standing::Ordinary, Peer::standing));
         if let (Look::Knock(mac), Outcome::Reply(_)) = (look, outcome)
             && let Some(peer) = self.roster.meet(mac, self.message_timeout)
         {

@@ -11,6 +11,7 @@ use softphy_wire::componet::status::{LinkRequest, NodeStatus, StatusWrite};
 
 use super::{Challenge, Context, Fate, Peer, Phase, Setup};
 use crate::componet::channel::{Client, Failure};
+use crate::componet::discovery::Standing;
 use crate::componet::plan::CN_ADDRESS_MASK;
 use crate::componet::sequencer::Outcome;
 use crate::componet::{EventKind, Step};
@@ -50,9 +51,16 @@ impl Peer {
         self.enter(Phase::Writing(Fate::Fault));
     }
 
-    /// Whether its replies to STR collide, so that it is meant to overflow its CN counter (5.4.5).
-    pub fn collides(&self) -> bool {
-        self.duplicate && self.phase != Phase::Settled(Fate::Online)
+    /// What CN requests could do to it.
+    pub fn standing(&self) -> Standing {
+        let failed_step = self.problem.as_ref().map(|problem| problem.step);
+        match self.phase {
+            Phase::Settled(Fate::Locked) => Standing::Safe,
+            Phase::Settled(Fate::Online) => Standing::Ordinary,
+            _ if self.duplicate => Standing::Safe,
+            _ if failed_step == Some(Step::StatusRead) => Standing::Mute,
+            _ => Standing::Ordinary,
+        }
     }
 
     /// Whether its channel may use the bus.

@@ -51,6 +51,8 @@ pub struct Sequencer {
     settings: Settings,
     image: Vec<u8>,
     sweep: Vec<u8>,
+    /// It takes effect after the next cycle that uses the old one.
+    next_sweep: Option<Vec<u8>>,
     sweep_index: usize,
     jobs: VecDeque<Job>,
     /// The frame on the line, and its bits.
@@ -107,7 +109,7 @@ impl Sequencer {
         let mut take = |width| reader.take(width).unwrap_or(0);
         match code {
             command_code::OUTPUTS => (self.image, self.fed_at) = (payload.to_vec(), now),
-            command_code::SWEEP => self.sweep = payload.to_vec(),
+            command_code::SWEEP => self.next_sweep = Some(payload.to_vec()),
             command_code::RESUME => (self.tripped, self.fed_at) = (false, now),
             command_code::CONFIGURE => {
                 let rate = Rate::ALL[usize::from(take(2))];
@@ -247,8 +249,11 @@ impl Sequencer {
         let request = if probing {
             self.jobs.pop_front().map_or(0, |job| job.window >> 5)
         } else {
-            self.sweep_index = if self.sweep_index < self.sweep.len() { self.sweep_index + 1 } else { 1 };
-            self.sweep.get(self.sweep_index - 1).map_or(0, |&group| u16::from(group) << 3 | 1)
+            let request = self.sweep.get(self.sweep_index).map_or(0, |&group| u16::from(group) << 3 | 1);
+            let next = self.sweep_index + usize::from(!self.sweep.is_empty());
+            self.sweep = self.next_sweep.take().unwrap_or_else(|| std::mem::take(&mut self.sweep));
+            self.sweep_index = if next < self.sweep.len() { next } else { 0 };
+            request
         };
         let idle = self.tripped || self.image.is_empty();
         let mut body = BitString::default();

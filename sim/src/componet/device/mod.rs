@@ -40,6 +40,8 @@ pub struct Device {
     /// The responses to its own requests, until they are collected.
     pub responses: Vec<Body>,
     powered: bool,
+    /// The rate that it tries first after power-up.
+    first_rate: Rate,
     defect: Option<Defect>,
     warning: bool,
     alarm: bool,
@@ -77,6 +79,7 @@ impl Device {
         identity.serial_number = settings.serial_number.unwrap_or(random.random_range(0..u32::MAX));
         let fixed_inputs = settings.input.as_ref().and_then(|input| input.get_ref().fit(node.inputs));
         let loopback = settings.loopback.as_ref().is_some_and(|loopback| *loopback.get_ref());
+        let first_rate = Rate::ALL[random.random_range(0..4)];
         let message_buffer = settings.message_buffer.map_or(MAX_SERVICE_DATA, usize::from);
         let requests = plant.file.settings.request.iter().map(|request| request.get_ref());
         let script = requests.filter(|request| request.from == node.name).rev().map(|request| {
@@ -87,6 +90,7 @@ impl Device {
             unplugged: false,
             responses: Vec::new(),
             powered: true,
+            first_rate,
             defect: settings.defect,
             warning: settings.warning,
             alarm: settings.alarm,
@@ -101,7 +105,7 @@ impl Device {
                 InTimeReading::Exact => COMPENSATED_DELAY,
             },
             fixed_inputs: (!loopback).then(|| fixed_inputs.unwrap_or_default()),
-            access: Access::new(Rate::ALL[random.random_range(0..4)], settings.defect, Picos(0)),
+            access: Access::new(first_rate, settings.defect, Picos(0)),
             connection: Connection::default(),
             mailbox: Mailbox::new(message_buffer),
             parameters: Parameters::default(),
@@ -114,8 +118,9 @@ impl Device {
     }
 
     /// Another device of the same model and address.
-    pub fn twin(plant: &Plant, index: usize, random: &mut impl Rng) -> Self {
-        let mut twin = Self::new(plant, index, random);
+    pub fn twin(&self, plant: &Plant, index: usize, random: &mut impl Rng) -> Self {
+        let mut twin = Self { first_rate: self.first_rate, ..Self::new(plant, index, random) };
+        twin.restart(Picos(0));
         twin.identity.serial_number = random.random_range(0..u32::MAX);
         twin.node.name += " (twin)";
         twin.script.clear();
@@ -129,7 +134,7 @@ impl Device {
     }
 
     pub fn restart(&mut self, now: Picos) {
-        self.access = Access::new(self.access.rate, self.defect, now);
+        self.access = Access::new(self.first_rate, self.defect, now);
         self.parameters = Parameters::default();
         (self.restart_when_answered, self.restart_at) = (false, None);
         self.cycle += 1;

@@ -1,0 +1,32 @@
+# Every target installs the system packages that it needs. Rust itself comes from https://rustup.rs.
+
+CARGO := cargo
+RELEASE := $(CARGO) run --locked --release
+
+.PHONY: demo test lint bitstream soak setup fpga-tools
+
+demo: setup
+	$(RELEASE) --bin softphy -- run examples/demo.toml --port sim \
+	    --set gripper=0xBEEF --set lamps=0x00FF --set valve=0b0101 --set horn=0b01 --names --cycles 500
+
+test: setup
+	$(CARGO) test --locked --workspace
+
+lint: setup
+	@scripts/install-packages shellcheck
+	$(CARGO) fmt --all --check
+	$(CARGO) clippy --locked --workspace --all-targets -- -D warnings
+	RUSTDOCFLAGS="-D warnings" $(CARGO) doc --locked --workspace --no-deps
+	shellcheck .ci/run scripts/*
+
+bitstream: fpga-tools
+	$(CARGO) run --locked -p softphy-hdl --bin build-bitstreams -- bitstreams target/bitstream
+
+soak: setup
+	$(RELEASE) -p softphy-tests --bin soak
+
+setup:
+	@scripts/install-packages g++ verilator
+
+fpga-tools:
+	@scripts/install-packages gcc yosys nextpnr-ice40 fpga-icestorm

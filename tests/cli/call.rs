@@ -1,0 +1,145 @@
+use std::io::{BufRead, BufReader, Read};
+use std::process::{Child, ChildStderr, Command, Output, Stdio};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex, MutexGuard};
+use std::thread::JoinHandle;
+
+use softphy_sim::{Pty, Simulator};
+use softphy_tests::rig::{On, Seen, example};
+use tempfile::TempDir;
+
+/// The demo's nodes, under a watchdog that no busy test machine can trip.
+pub fn patient_demo() -> String {
+    example("demo.toml") + "\n[master]\nwatchdog = '60s'\n"
+}
+
+/// A folder of files to run the binary in.
+pub struct Desk(pub TempDir);
+
+pub struct Finished {
+    pub status: Option<i32>,
+    pub out: String,
+    pub err: String,
+}
+
+impl From<Output> for Finished {
+    fn from(output: Output) -> Self {
+        let text = |bytes| String::from_utf8(bytes).unwrap();
+        Self { status: output.status.code(), out: text(output.stdout), err: text(output.stderr) }
+    }
+}
+
+impl Finished {
+    pub fn succeeded(self) -> Self {
+        assert_eq!(self.status, Some(0), "{}", self.err);
+        self
+    }
+
+    pub fn json(&self) -> serde_json::Value {
+        serde_json::from_str(&self.out).unwrap()
+    }
+
+    pub fn node(&self, name: &str) -> serde_json::Value {
+        self.json()["nodes"].as_array().unwrap().iter().find(|node| node["name"] == name).unwrap().clone()
+    }
+
+    pub fn assert_failed(&self, status: i32, message: &str) {
+        assert!(self.status == Some(status) && self.err.contains(message), "{message}: {:?} {}", self.status, self.err);
+    }
+}
+
+impl Desk {
+    pub fn with(files: &[(&str, &str)]) -> Self {
+        let desk = Self(tempfile::tempdir().unwrap());
+        files.iter().for_each(|(name, text)| std::fs::write(desk.0.path().join(name), text).unwrap());
+        desk
+    }
+
+    /// `words` are split at spaces.
+    pub fn command(&self, words: &str) -> Command {
+        let mut command = Command::new(env!("CARGO_BIN_EXE_softphy"));
+        command.args(words.split(' ')).current_dir(self.0.path()).stdin(Stdio::null());
+        command
+    }
+
+    pub fn run(&self, words: &str) -> Finished {
+        self.command(words).output().unwrap().into()
+    }
+
+    pub fn spawn(&self, words: &str) -> Running {
+        let mut child =
+            self.command(words).stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+        Running { err: BufReader::new(child.stderr.take().unwrap()), child }
+    }
+}
+
+/// A process that is killed if the test fails.
+pub struct Running {
+    pub child: Child,
+    err: BufReader<ChildStderr>,
+}
+
+impl Running {
+    pub fn wait_for(&mut self, diagnostic: &str) {
+        assert!((&mut self.err).lines().any(|line| line.unwrap().contains(diagnostic)), "it never said {diagnostic}");
+    }
+
+    pub fn first_line(&mut self) -> String {
+        BufReader::new(self.child.stdout.as_mut().unwrap()).lines().next().unwrap().unwrap()
+    }
+
+    pub fn interrupt(mut self) -> Finished {
+        rustix::process::kill_process(rustix::process::Pid::from_child(&self.child), rustix::process::Signal::INT)
+            .unwrap();
+        let (mut out, mut err) = (String::new(), String::new());
+        self.child.stdout.take().unwrap().read_to_string(&mut out).unwrap();
+        self.err.read_to_string(&mut err).unwrap();
+        Finished { status: self.child.wait().unwrap().code(), out, err }
+    }
+}
+
+impl Drop for Running {
+    fn drop(&mut self) {
+        let _ = self.child.kill();
+        let _ = self.child.wait();
+    }
+}
+
+/// The board's stand-in on a pseudo-terminal, which keeps tests of the command line quick.
+pub struct QuickBoard {
+    pub port: String,
+    pub simulator: Simulator,
+    seen: Arc<Mutex<Seen>>,
+    stop: Arc<AtomicBool>,
+    thread: Option<JoinHandle<()>>,
+}
+
+impl QuickBoard {
+    pub fn new(plant: &str) -> Self {
+        let (simulator, stop) = (On::StandIn.simulator(plant), Arc::new(AtomicBool::new(false)));
+        let (seen, mut pty, stopped) = (Seen::on(&simulator), Pty::open(simulator.clone()).unwrap(), stop.clone());
+        let port = pty.path().display().to_string();
+        let thread = std::thread::spawn(move || {
+            while !stopped.load(Ordering::Relaxed) {
+                pty.step().unwrap();
+            }
+        });
+        Self { port, simulator, seen, stop, thread: Some(thread) }
+    }
+
+    pub fn seen(&self) -> MutexGuard<'_, Seen> {
+        self.seen.lock().unwrap()
+    }
+}
+
+impl Drop for QuickBoard {
+    fn drop(&mut self) {
+        self.stop.store(true, Ordering::Relaxed);
+        self.thread.take().map(JoinHandle::join);
+        assert!(
+            std::thread::panicking() || self.simulator.violations().is_empty(),
+            "{:?}",
+            self.simulator.violations()
+        );
+    }
+}

@@ -1,0 +1,6 @@
+//! The `softphy` binary, as a user calls it.
+
+mod call;
+mod commands;
+mod end_to_end;
+mod mistakes;

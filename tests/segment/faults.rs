@@ -1,0 +1,134 @@
+//! Under each fault: no wrong input is fresh, no output is one that the application did not write, the fault is
+//! reported, and the network recovers.
+
+use softphy::componet::EventKind::{self, Duplicate, LineErrors, LinkErrors, LinkLost, NodeLost, OutputsStopped};
+use softphy::componet::{Master, Mode, Options};
+use softphy_sim::AccessState;
+use softphy_tests::endurance::{Endurance, network};
+use softphy_tests::rig::{On, Rig, example, fault, ms, table};
+
+fn survive_on(on: On, settings: &str, faults: &str, over_ms: u64, reported: EventKind) {
+    let test = Endurance::start(on.simulator(&(network() + &table("[sim]", settings) + faults)));
+    assert!(test.master.error_log().is_empty(), "the fault must not start before the network is online");
+    let mut cycles = test.master.cycles();
+    while test.simulator.now() < ms(over_ms) || test.master.is_online() != Ok(true) {
+        test.step(&mut cycles);
+        assert!(test.simulator.now() < ms(over_ms + 4000), "{settings}: {:?}", test.master.is_online());
+    }
+    (0..8).for_each(|_| drop(test.step(&mut cycles)));
+    let kinds: Vec<_> = test.master.error_log().iter().map(|event| event.kind).collect();
+    assert!(kinds.contains(&reported), "{settings}: {kinds:?}");
+
+    // Outputs that a watchdog has stopped do not restart by themselves.
+    let stopped = kinds.contains(&OutputsStopped);
+    assert_eq!((test.running(), test.master.status().mode == Mode::Idle), ([!stopped; 3], stopped), "{settings}");
+    test.restart_outputs();
+    (0..8).for_each(|_| drop(test.step(&mut cycles)));
+    assert_eq!((test.running(), test.master.is_online()), ([true; 3], Ok(true)), "{settings}");
+}
+
+/// The fault starts at 1.3 s, and is tried with two seeds and both latencies.
+fn survive(kind: &str, keys: &str, lasts_ms: u64, reported: EventKind) {
+    let faults = fault(kind, &format!("at = '1300ms'; for = '{lasts_ms}ms'; {keys}"));
+    for settings in ["seed = 1", "seed = 2; latency = '16ms'; idle = 'held'"] {
+        survive_on(On::StandIn, settings, &faults, 1300 + lasts_ms + 50, reported);
+    }
+}
+
+#[test]
+fn bit_errors() {
+    survive("bit-errors", "probability = 0.0005", 1000, LineErrors);
+}
+
+#[test]
+fn noise_bursts() {
+    survive("noise", "", 2, LineErrors);
+    survive("noise", "", 300, NodeLost);
+}
+
+#[test]
+fn a_node_unplugged() {
+    survive("unplug", "node = 'motor'", 50, NodeLost);
+    survive("unplug", "node = 'echo'", 500, NodeLost);
+}
+
+#[test]
+fn a_node_power_cycled() {
+    survive("power-cycle", "node = 'deep'", 1, NodeLost);
+}
+
+#[test]
+fn a_duplicate_address() {
+    survive("duplicate", "node = 'motor'", 2500, Duplicate);
+}
+
+#[test]
+fn a_babbling_node() {
+    survive("babble", "node = 'far'", 800, LineErrors);
+}
+
+#[test]
+fn a_dead_repeater() {
+    survive("dead-repeater", "node = 'hub'", 500, NodeLost);
+}
+
+#[test]
+fn a_host_stall() {
+    survive("host-stall", "", 300, OutputsStopped);
+}
+
+#[test]
+fn link_bytes_dropped() {
+    survive("link-drop", "probability = 0.01", 800, LinkErrors);
+}
+
+#[test]
+fn link_bytes_corrupted() {
+    survive("link-corrupt", "probability = 0.01", 800, LinkErrors);
+    survive("link-corrupt", "probability = 0.5", 800, OutputsStopped);
+}
+
+#[test]
+fn a_board_reset() {
+    survive("board-reset", "", 5, LinkLost);
+}
+
+#[test]
+fn the_port_vanishing_and_returning() {
+    survive("port-gone", "", 700, LinkLost);
+}
+
+#[test]
+fn the_faults_that_meet_the_gateware_itself() {
+    let faults = [
+        fault("bit-errors", "at = '800ms'; for = '20ms'; probability = 0.001"),
+        fault("noise", "at = '825ms'; for = '2ms'"),
+        fault("babble", "node = 'near'; at = '830ms'; for = '10ms'"),
+        fault("link-corrupt", "at = '845ms'; for = '30ms'; probability = 0.02"),
+        fault("link-drop", "at = '880ms'; for = '30ms'; probability = 0.02"),
+    ];
+    survive_on(On::Gateware, "seed = 3", &faults.concat(), 920, LinkErrors);
+}
+
+#[test]
+fn a_jammed_or_lossy_start_leaves_no_node_in_communication_fault() {
+    for (kind, keys) in
+        [("babble", "node = 'horn'"), ("link-drop", "probability = 0.03"), ("bit-errors", "probability = 0.004")]
+    {
+        let file = example("demo.toml") + &fault(kind, &format!("at = '100ms'; for = '2s'; {keys}"));
+        let rig = Rig::start(On::StandIn, &file, &file);
+        rig.run_to(5000);
+        assert!(rig.simulator.node_states().iter().all(|(_, state)| *state == AccessState::Online), "{kind}");
+        assert_eq!(rig.master.is_online(), Ok(true), "{kind}");
+    }
+}
+
+#[test]
+fn a_board_that_stays_away_ends_the_master_with_the_cause() {
+    let file = example("demo.toml") + &fault("port-gone", "at = '600ms'");
+    let rig = Rig::with(Master::start, On::StandIn.simulator(&file), &file, Options::default().reconnect_for(ms(500)));
+    rig.master.wait_online().unwrap();
+    let error = rig.master.wait(ms(2000)).unwrap_err().to_string();
+    assert!(error.starts_with("lost the board on sim (the port failed: not connected)"), "{error}");
+    assert_eq!(rig.seen().output("lamps"), None);
+}

@@ -1,0 +1,11 @@
+//! The master, the board and a plant together. Every test also fails on anything that the simulator's referee reports.
+
+mod bring_up;
+mod conformance;
+mod faults;
+mod link;
+mod membership;
+mod messaging;
+mod referee;
+mod supervision;
+mod survey;
