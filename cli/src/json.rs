@@ -5,6 +5,10 @@ use std::time::Duration;
 use serde_json::{Value, json};
 use softphy::componet::{Event, NodeReport, Status};
 
+pub fn microseconds(time: Duration) -> f64 {
+    time.as_nanos() as f64 / 1e3
+}
+
 pub fn node(node: &NodeReport) -> Value {
     let mut object = json!({
         "name": node.name,
@@ -36,7 +40,6 @@ pub fn node(node: &NodeReport) -> Value {
 }
 
 pub fn master(status: &Status) -> Value {
-    let microseconds = |time: Duration| time.as_nanos() as f64 / 1e3;
     json!({
         "bus": "componet",
         "rate": status.rate.to_string(),

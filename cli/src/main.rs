@@ -5,6 +5,7 @@ mod console;
 mod json;
 mod session;
 mod table;
+mod timeline;
 mod words;
 
 use std::process::ExitCode;
@@ -32,6 +33,8 @@ enum Command {
     Scan(commands::scan::Arguments),
     /// Be the master of a network
     Run(commands::run::Arguments),
+    /// Show a network's slots, cycle time and latency, with no board
+    Plan(commands::plan::Arguments),
     /// Read an attribute of a node
     Get(commands::message::Get),
     /// Write an attribute of a node
@@ -63,6 +66,7 @@ fn main() -> ExitCode {
     let result = match Call::parse().command {
         Command::Scan(arguments) => arguments.run(),
         Command::Run(arguments) => arguments.run(),
+        Command::Plan(arguments) => arguments.run(),
         Command::Get(arguments) => arguments.run(),
         Command::Set(arguments) => arguments.run(),
         Command::Request(arguments) => arguments.run(),

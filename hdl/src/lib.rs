@@ -3,6 +3,9 @@
 //! Every block runs on one 120 MHz clock. A *pulse* is high for one clock. Comparisons and flags are registered, since
 //! the iCE40 fits about four look-up tables into a period.
 //!
+//! Logic that matters only after a pulse sits under an `if` on that pulse. The FPGA does not care, but Verilator then
+//! skips it, and every test runs faster.
+//!
 //! rust-hdl copies expressions into Verilog as text, where literals are 32 bits wide and precedence differs from Rust's.
 //! So sums are never compared or shifted in place, mixed operators are parenthesised, and tests run the Verilog.
 

@@ -117,6 +117,29 @@ fn get_set_and_request_type_their_values_and_name_their_errors() {
 }
 
 #[test]
+fn plan_prints_the_cycle_draws_it_and_checks_the_wiring() {
+    let odd = example("small8.toml").replace("word_in_0", "<a&b>");
+    let files = [
+        ("net.toml", odd.clone()),
+        ("long.toml", format!("cable.length = 31\n{odd}")),
+        ("fast.toml", format!("cycle = '100us'\n{odd}")),
+    ];
+    let desk = Desk::with(&files.each_ref().map(|(name, text)| (*name, text.as_str())));
+    let plan = desk.run("plan net.toml --json --svg cycle.svg").succeeded().json();
+    let frames: Vec<_> = plan["slots"].as_array().unwrap().iter().map(|slot| slot["frame"].as_str().unwrap()).collect();
+    assert_eq!(frames, ["OUT", "CN", "CN", "CN", "CN", "IN", "IN", "IN", "IN"]);
+    assert!(desk.run("plan net.toml").out.contains(&format!("{:.1} µs", plan["cycle_time_us"].as_f64().unwrap())));
+    assert!(std::fs::read_to_string(desk.0.path().join("cycle.svg")).unwrap().contains("IN &lt;a&amp;b&gt;"));
+
+    desk.run("plan long.toml").assert_failed(2, "long.toml line 1: the trunk line: 31 m, but table 107 allows 30 m");
+    let shortest = format!(
+        "fast.toml line 1: a cycle of 100µs is too short: the shortest possible is {}us",
+        plan["shortest_period_us"].as_f64().unwrap()
+    );
+    desk.run("run fast.toml --port no-port").assert_failed(2, &shortest);
+}
+
+#[test]
 fn conform_prints_a_verdict_for_each_clause_and_fails_with_a_defective_slave() {
     let board = QuickBoard::new(&format!(
         "rate = '4M'{}",

@@ -13,7 +13,8 @@ fn the_committed_images_were_built_from_this_design() {
 
 #[test]
 fn an_image_of_another_design_or_one_that_was_changed_is_stale() {
-    let edits: [(&str, fn(Vec<u8>) -> Vec<u8>); 2] = [
+    type Edit = fn(Vec<u8>) -> Vec<u8>;
+    let edits: [(&str, Edit); 2] = [
         ("componet-cu-v2.bin", |image| image[1..].to_vec()),
         ("manifest.toml", |text| {
             String::from_utf8(text).unwrap().replace("sources_sha256 = \"", "sources_sha256 = \"0").into()

@@ -31,7 +31,7 @@ fn play_script(board: Box<dyn Board>, seed: u64) -> Trace {
     let (rate, window) = (Rate::ALL[seed as usize % 3], Marks(2600));
     let period_clocks = if seed % 4 == 3 { 9001 * rate.clocks_per_mark() } else { 0 };
     let longest_silence = Marks(if seed % 5 == 1 { 1700 } else { 0 });
-    let beacon_ms = if seed % 2 == 0 { 0 } else { 255 };
+    let beacon_ms = if seed.is_multiple_of(2) { 0 } else { 255 };
     let settings = Settings { line, window, period_clocks, longest_silence, beacon_ms, ..cycling(rate) };
     let mut bench = Bench::around(board);
     bench.hello();

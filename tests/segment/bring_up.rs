@@ -1,10 +1,13 @@
-use softphy::componet::{EventKind, Master, NodeState, Options, Profile, Rate};
+use softphy::componet::{EventKind, Master, NodeState, Options, Profile};
 use softphy_sim::AccessState;
+use softphy_tests::reference::Reference;
 use softphy_tests::rig::{On, Rig, example, ms, node, table};
 use softphy_wire::componet::Frame;
 use softphy_wire::componet::network::plant::PlantFile;
 use softphy_wire::componet::status::LinkRequest;
 use softphy_wire::text::Source;
+
+use crate::schedule::assert_cycle_is_on_target;
 
 /// Gives every output a value of its own, and checks that each arrives, and each input is as the plant file says.
 pub fn assert_io_is_right(rig: &Rig, file: &str) {
@@ -18,11 +21,10 @@ pub fn assert_io_is_right(rig: &Rig, file: &str) {
     for node in plant.network.nodes().iter().filter(|node| node.outputs > 0) {
         rig.master.set_output(&node.name, &pattern(node)).unwrap();
     }
-    let first = rig.master.inputs().unwrap().cycle();
-    while rig.master.inputs().unwrap().cycle()
-        < first + 3 + 20_000 / rig.master.status().cycle_time.as_micros() as u64 / 10
-    {}
-    rig.master.inputs().unwrap();
+    // Each call waits for the link and for a cycle. The outputs must go out, and then come back.
+    for _ in 0..3 {
+        rig.master.inputs().unwrap();
+    }
     let inputs = rig.master.inputs().unwrap();
     for (node, device) in plant.network.nodes().iter().zip(&plant.devices) {
         assert_eq!(rig.seen().output(&node.name), (node.outputs > 0).then(|| pattern(node)), "{node}");
@@ -38,9 +40,10 @@ pub fn assert_io_is_right(rig: &Rig, file: &str) {
 
 #[test]
 fn small8_runs_at_all_four_rates() {
-    for rate in Rate::ALL {
-        let file = example("small8.toml").replace("\"4M\"", &format!("'{rate}'"));
-        assert_io_is_right(&Rig::online(On::Gateware, &file), &file);
+    for reference in Reference::all().iter().filter(|reference| reference.name == "small8") {
+        let rig = Rig::online(On::Gateware, &reference.file());
+        assert_io_is_right(&rig, &reference.file());
+        assert_cycle_is_on_target(&rig, reference);
     }
 }
 
@@ -50,6 +53,7 @@ fn full384_is_online_within_two_seconds_with_every_input_right() {
     let rig = Rig::online(On::Gateware, &file);
     assert!(rig.simulator.now() < ms(2000), "{:?}", rig.simulator.now());
     assert_io_is_right(&rig, &file);
+    assert_cycle_is_on_target(&rig, Reference::all().iter().find(|reference| reference.name == "full384").unwrap());
 }
 
 #[test]

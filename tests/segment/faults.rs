@@ -15,7 +15,9 @@ fn survive_on(on: On, settings: &str, faults: &str, over_ms: u64, reported: Even
         test.step(&mut cycles);
         assert!(test.simulator.now() < ms(over_ms + 4000), "{settings}: {:?}", test.master.is_online());
     }
-    (0..8).for_each(|_| drop(test.step(&mut cycles)));
+    for _ in 0..8 {
+        test.step(&mut cycles);
+    }
     let kinds: Vec<_> = test.master.error_log().iter().map(|event| event.kind).collect();
     assert!(kinds.contains(&reported), "{settings}: {kinds:?}");
 
@@ -23,7 +25,9 @@ fn survive_on(on: On, settings: &str, faults: &str, over_ms: u64, reported: Even
     let stopped = kinds.contains(&OutputsStopped);
     assert_eq!((test.running(), test.master.status().mode == Mode::Idle), ([!stopped; 3], stopped), "{settings}");
     test.restart_outputs();
-    (0..8).for_each(|_| drop(test.step(&mut cycles)));
+    for _ in 0..8 {
+        test.step(&mut cycles);
+    }
     assert_eq!((test.running(), test.master.is_online()), ([true; 3], Ok(true)), "{settings}");
 }
 

@@ -7,5 +7,6 @@ mod link;
 mod membership;
 mod messaging;
 mod referee;
+mod schedule;
 mod supervision;
 mod survey;

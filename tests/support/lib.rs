@@ -2,5 +2,6 @@
 
 pub mod endurance;
 pub mod generate;
+pub mod reference;
 pub mod rig;
 pub mod vectors;

@@ -2,6 +2,7 @@
 
 pub mod conform;
 pub mod message;
+pub mod plan;
 pub mod run;
 pub mod scan;
 #[cfg(unix)]

@@ -7,7 +7,7 @@ use std::sync::mpsc::Receiver;
 
 use anyhow::{Context, Result, bail};
 use serde_json::json;
-use softphy::componet::{Event, Inputs, MacId, Master, Mode, Network, NodeReport, NodeState, Status};
+use softphy::componet::{Event, Inputs, MacId, Master, Mode, Network, NodeReport, NodeState, Schedule, Status};
 use softphy_wire::componet::network::Value;
 
 use crate::session::{PortArguments, SLICE, Session, ask_referee, usage};
@@ -50,6 +50,7 @@ struct Outcome {
 impl Arguments {
     pub fn run(self) -> Result<()> {
         let network = Network::load(&self.network)?;
+        Schedule::new(&network)?;
         let outputs = self.outputs(&network)?;
         let options = self.port.options()?.allow_unconfirmed_profile(self.allow_unconfirmed_profile);
         let plant = self.port.plant(Some(&self.network))?;

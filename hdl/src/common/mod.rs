@@ -10,7 +10,7 @@ mod timebase;
 
 pub use divider::Divider;
 pub use mailbox::Mailbox;
-pub use parameters::{Fixed, Preset};
+pub use parameters::{Fixed, Preset, Zero};
 pub use ring::Ring;
 pub use stopwatch::Stopwatch;
 pub use synchroniser::Synchroniser;

@@ -7,25 +7,25 @@ use std::ops::{Deref, DerefMut};
 use rust_hdl::prelude::*;
 
 macro_rules! parameter {
-    ($(#[$doc:meta])* $name:ident wraps $inner:ident) => {
+    ($(#[$doc:meta])* $name:ident[$($declared:tt)*][$($used:tt)*]: $inner:ty = $value:expr) => {
         $(#[$doc])*
-        pub struct $name<const N: usize, const VALUE: u64>($inner<Bits<N>>);
+        pub struct $name<$($declared)*>($inner);
 
-        impl<const N: usize, const VALUE: u64> Default for $name<N, VALUE> {
+        impl<$($declared)*> Default for $name<$($used)*> {
             fn default() -> Self {
-                Self($inner::new(VALUE.into()))
+                Self(<$inner>::new($value))
             }
         }
 
-        impl<const N: usize, const VALUE: u64> Deref for $name<N, VALUE> {
-            type Target = $inner<Bits<N>>;
+        impl<$($declared)*> Deref for $name<$($used)*> {
+            type Target = $inner;
 
             fn deref(&self) -> &Self::Target {
                 &self.0
             }
         }
 
-        impl<const N: usize, const VALUE: u64> DerefMut for $name<N, VALUE> {
+        impl<$($declared)*> DerefMut for $name<$($used)*> {
             fn deref_mut(&mut self) -> &mut Self::Target {
                 &mut self.0
             }
@@ -35,10 +35,15 @@ macro_rules! parameter {
 
 parameter! {
     /// An `N`-bit constant.
-    Fixed wraps Constant
+    Fixed[const N: usize, const VALUE: u64][N, VALUE]: Constant<Bits<N>> = VALUE.into()
+}
+
+parameter! {
+    /// A struct whose every bit is zero.
+    Zero[T: Synth][T]: Constant<T> = T::default()
 }
 
 parameter! {
     /// An `N`-bit register that holds `VALUE` at power-up.
-    Preset wraps DFFWithInit
+    Preset[const N: usize, const VALUE: u64][N, VALUE]: DFFWithInit<Bits<N>> = VALUE.into()
 }

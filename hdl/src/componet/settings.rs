@@ -3,7 +3,7 @@
 use rust_hdl::prelude::*;
 use softphy_wire::componet::Rate;
 
-use crate::common::Fixed;
+use crate::common::{Fixed, Zero};
 
 /// The fields of `softphy_wire::componet::board::Settings` that blocks share, with the rate worked out in clocks.
 #[derive(Clone, Copy, Debug, Default, PartialEq, LogicStruct)]
@@ -61,53 +61,56 @@ pub struct SettingsRegister {
     at_3m: Fixed<19, { timing(Rate::M3) }>,
     at_1m5: Fixed<19, { timing(Rate::M1_5) }>,
     at_93k75: Fixed<19, { timing(Rate::K93_75) }>,
+    off: Zero<Settings>,
     staged: DFF<Bits<64>>,
     staged_pace: DFF<Bits<48>>,
-    paces: DFF<Bits<48>>,
-    flags: DFF<Bits<12>>,
-    times: DFF<Bits<48>>,
-    clocks: DFF<Bits<19>>,
+    paces: DFF<Pace>,
+    applied: DFF<Settings>,
+    times: DFF<Schedule>,
+    clocks: Signal<Local, Bits<19>>,
 }
 
 impl Logic for SettingsRegister {
     #[hdl_gen]
     fn update(&mut self) {
-        dff_setup!(self, clock, staged, staged_pace, paces, flags, times, clocks);
+        dff_setup!(self, clock, staged, staged_pace, paces, applied, times);
         if self.write.val() {
             self.staged.d.next =
                 (self.staged.q.val() >> 8) | (bit_cast::<64, 8>(self.staged_pace.q.val().get_bits::<8>(0)) << 56);
             self.staged_pace.d.next = (self.staged_pace.q.val() >> 8) | (bit_cast::<48, 8>(self.payload.val()) << 40);
         }
+        self.clocks.next = self.at_4m.val();
         if self.commit.val() {
-            self.flags.d.next = self.staged.q.val().get_bits::<12>(0);
-            self.paces.d.next = self.staged_pace.q.val();
-            self.times.d.next = self.staged.q.val().get_bits::<48>(16);
+            match self.staged.q.val().get_bits::<2>(0).index() {
+                0 => self.clocks.next = self.at_4m.val(),
+                1 => self.clocks.next = self.at_3m.val(),
+                2 => self.clocks.next = self.at_1m5.val(),
+                _ => self.clocks.next = self.at_93k75.val(),
+            }
+            self.applied.d.next.clocks_per_mark = self.clocks.val().get_bits::<10>(0);
+            self.applied.d.next.noise_clocks = self.clocks.val().get_bits::<9>(10);
+            self.applied.d.next.inverted = self.staged.q.val().get_bit(2);
+            self.applied.d.next.crc_lsb_first = self.staged.q.val().get_bit(3);
+            self.applied.d.next.driver_lead = self.staged.q.val().get_bit(4);
+            self.applied.d.next.driver_tail = self.staged.q.val().get_bit(5);
+            self.applied.d.next.armed = self.staged.q.val().get_bit(6);
+            self.applied.d.next.cycling = self.staged.q.val().get_bit(7);
+            self.applied.d.next.refresh = self.staged.q.val().get_bit(8);
+            self.applied.d.next.indicator = self.staged.q.val().get_bits::<3>(9);
+            self.times.d.next.beacon_codes = self.staged.q.val().get_bits::<5>(16);
+            self.times.d.next.beacon_ms = self.staged.q.val().get_bits::<8>(24);
+            self.times.d.next.window = self.staged.q.val().get_bits::<16>(32);
+            self.times.d.next.watchdog_ms = self.staged.q.val().get_bits::<16>(48);
+            self.paces.d.next.longest_silence = self.staged_pace.q.val().get_bits::<13>(0);
+            self.paces.d.next.period_clocks = self.staged_pace.q.val().get_bits::<25>(16);
         }
         if self.clear.val() {
-            self.flags.d.next = 0.into();
+            self.applied.d.next = self.off.val();
+            self.applied.d.next.clocks_per_mark = self.at_4m.val().get_bits::<10>(0);
+            self.applied.d.next.noise_clocks = self.at_4m.val().get_bits::<9>(10);
         }
-        match self.flags.q.val().get_bits::<2>(0).index() {
-            0 => self.clocks.d.next = self.at_4m.val(),
-            1 => self.clocks.d.next = self.at_3m.val(),
-            2 => self.clocks.d.next = self.at_1m5.val(),
-            _ => self.clocks.d.next = self.at_93k75.val(),
-        }
-
-        self.settings.next.clocks_per_mark = self.clocks.q.val().get_bits::<10>(0);
-        self.settings.next.noise_clocks = self.clocks.q.val().get_bits::<9>(10);
-        self.settings.next.inverted = self.flags.q.val().get_bit(2);
-        self.settings.next.crc_lsb_first = self.flags.q.val().get_bit(3);
-        self.settings.next.driver_lead = self.flags.q.val().get_bit(4);
-        self.settings.next.driver_tail = self.flags.q.val().get_bit(5);
-        self.settings.next.armed = self.flags.q.val().get_bit(6);
-        self.settings.next.cycling = self.flags.q.val().get_bit(7);
-        self.settings.next.refresh = self.flags.q.val().get_bit(8);
-        self.settings.next.indicator = self.flags.q.val().get_bits::<3>(9);
-        self.pace.next.longest_silence = self.paces.q.val().get_bits::<13>(0);
-        self.pace.next.period_clocks = self.paces.q.val().get_bits::<25>(16);
-        self.schedule.next.beacon_codes = self.times.q.val().get_bits::<5>(0);
-        self.schedule.next.beacon_ms = self.times.q.val().get_bits::<8>(8);
-        self.schedule.next.window = self.times.q.val().get_bits::<16>(16);
-        self.schedule.next.watchdog_ms = self.times.q.val().get_bits::<16>(32);
+        self.settings.next = self.applied.q.val();
+        self.schedule.next = self.times.q.val();
+        self.pace.next = self.paces.q.val();
     }
 }

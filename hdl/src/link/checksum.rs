@@ -22,12 +22,14 @@ impl Logic for Checksum {
     fn update(&mut self) {
         dff_setup!(self, clock, remainder);
         self.value.next = self.remainder.q.val();
-        // Eight steps of the division at once: only the x^12 term feeds back within a byte.
-        self.overflow.next = self.remainder.q.val().get_bits::<8>(8) ^ self.byte.val();
-        self.quotient.next = bit_cast::<16, 8>(self.overflow.val() ^ (self.overflow.val() >> 4));
+        self.overflow.next = 0.into();
+        self.quotient.next = 0.into();
         if self.clear.val() {
             self.remainder.d.next = 0xFFFF.into();
         } else if self.strobe.val() {
+            // Eight steps of the division at once: only the x^12 term feeds back within a byte.
+            self.overflow.next = self.remainder.q.val().get_bits::<8>(8) ^ self.byte.val();
+            self.quotient.next = bit_cast::<16, 8>(self.overflow.val() ^ (self.overflow.val() >> 4));
             self.remainder.d.next = (self.remainder.q.val() << 8)
                 ^ (self.quotient.val() << 12)
                 ^ (self.quotient.val() << 5)

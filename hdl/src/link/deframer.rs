@@ -7,7 +7,7 @@ use super::checksum::Checksum;
 use crate::common::Fixed;
 
 /// `code` and `sequence` are set before the payload streams out on `payload` and `payload_strobe`. Then `good` or
-/// `damaged` pulses; nothing may act on a command before that. `restart` counts as a delimiter.
+/// `damaged` pulses; nothing may act on a command before that. `restart`, held for several clocks, abandons a message.
 ///
 /// `byte` must hold for four clocks after `strobe`.
 #[derive(LogicBlock, Default)]
@@ -41,7 +41,7 @@ pub struct Deframer {
     recent: DFF<Bits<24>>,
     emit: DFF<Bit>,
     remainder_zero: DFF<Bit>,
-    intact: DFF<Bit>,
+    intact: Signal<Local, Bit>,
     accept: DFF<Bit>,
     reject: DFF<Bit>,
 }
@@ -51,7 +51,7 @@ impl Logic for Deframer {
     fn update(&mut self) {
         dff_setup!(self, clock, arrived, delimiter, started, block_left, block_done, decoded, decoded_strobe);
         dff_setup!(self, clock, length, at_limit, too_long, seen, header, recent, emit);
-        dff_setup!(self, clock, remainder_zero, intact, accept, reject);
+        dff_setup!(self, clock, remainder_zero, accept, reject);
         clock!(self, clock, checksum);
         self.code.next = self.header.q.val().get_bits::<8>(0);
         self.sequence_number.next = self.header.q.val().get_bits::<8>(8);
@@ -62,7 +62,11 @@ impl Logic for Deframer {
 
         self.arrived.d.next = self.strobe.val() && self.byte.val().any();
         self.delimiter.d.next = (self.strobe.val() && !self.byte.val().any()) || self.restart.val();
-        self.block_done.d.next = self.block_left.q.val() <= 1;
+        if self.strobe.val() {
+            self.block_done.d.next = self.block_left.q.val() <= 1;
+            self.at_limit.d.next = self.length.q.val() == self.longest.val();
+            self.remainder_zero.d.next = !self.checksum.value.val().any();
+        }
         self.decoded_strobe.d.next = self.arrived.q.val() && self.started.q.val();
         if self.arrived.q.val() {
             self.started.d.next = true;
@@ -78,7 +82,6 @@ impl Logic for Deframer {
         self.checksum.byte.next = self.decoded.q.val();
         self.checksum.strobe.next = self.decoded_strobe.q.val();
         self.checksum.clear.next = self.delimiter.q.val();
-        self.at_limit.d.next = self.length.q.val() == self.longest.val();
         self.emit.d.next = self.decoded_strobe.q.val() && self.seen.q.val().get_bit(3) && !self.at_limit.q.val();
         if self.decoded_strobe.q.val() {
             self.seen.d.next = (self.seen.q.val() << 1) | 1;
@@ -92,14 +95,17 @@ impl Logic for Deframer {
             }
         }
 
-        self.remainder_zero.d.next = !self.checksum.value.val().any();
-        self.intact.d.next = self.remainder_zero.q.val()
-            && self.block_done.q.val()
-            && self.seen.q.val().get_bit(3)
-            && !self.too_long.q.val();
-        self.accept.d.next = self.delimiter.q.val() && self.started.q.val() && self.intact.q.val();
-        self.reject.d.next = self.delimiter.q.val() && self.started.q.val() && !self.intact.q.val();
+        self.intact.next = false;
+        self.accept.d.next = false;
+        self.reject.d.next = false;
         if self.delimiter.q.val() {
+            self.intact.next = self.remainder_zero.q.val()
+                && self.block_done.q.val()
+                && self.seen.q.val().get_bit(3)
+                && !self.too_long.q.val()
+                && !self.restart.val();
+            self.accept.d.next = self.started.q.val() && self.intact.val();
+            self.reject.d.next = self.started.q.val() && !self.intact.val();
             self.started.d.next = false;
             self.block_left.d.next = 0.into();
             self.length.d.next = 0.into();

@@ -6,7 +6,7 @@ use softphy_wire::link::command_code::{CONFIGURE, HELLO, JOB, OUTPUTS, RESUME, S
 use super::auto_baud::AutoBaud;
 use super::deframer::Deframer;
 use super::uart_receiver::UartReceiver;
-use crate::common::{Fixed, Synchroniser};
+use crate::common::{Fixed, Synchroniser, Zero};
 
 /// One flag for each command that a bus acts on.
 #[derive(Clone, Copy, Debug, Default, PartialEq, LogicStruct)]
@@ -48,6 +48,7 @@ pub struct Downlink {
     sweep_code: Fixed<8, { SWEEP as u64 }>,
     job_code: Fixed<8, { JOB as u64 }>,
     resume_code: Fixed<8, { RESUME as u64 }>,
+    none: Zero<Commands>,
     line: Synchroniser,
     baud: AutoBaud,
     uart: UartReceiver,
@@ -85,28 +86,34 @@ impl Logic for Downlink {
         self.message.strobe.next = self.uart.strobe.val();
         self.message.restart.next = self.baud.measuring.val();
 
-        self.is_hello.d.next = self.message.code.val() == self.hello_code.val();
-        self.named.d.next.outputs = self.message.code.val() == self.outputs_code.val();
-        self.named.d.next.configure = self.message.code.val() == self.configure_code.val();
-        self.named.d.next.sweep = self.message.code.val() == self.sweep_code.val();
-        self.named.d.next.job = self.message.code.val() == self.job_code.val();
-        self.named.d.next.resume = self.message.code.val() == self.resume_code.val();
-        self.in_turn.d.next = self.in_session.q.val() && (self.message.sequence_number.val() == self.expected.q.val());
-        self.wanted.d.next.outputs = self.named.q.val().outputs && self.in_session.q.val();
-        self.wanted.d.next.configure = self.named.q.val().configure && self.in_turn.q.val();
-        self.wanted.d.next.sweep = self.named.q.val().sweep && self.in_turn.q.val();
-        self.wanted.d.next.job = self.named.q.val().job && self.in_turn.q.val() && !self.no_room.q.val();
-        self.wanted.d.next.resume = self.named.q.val().resume && self.in_turn.q.val();
-
-        self.writes.d.next.outputs = self.wanted.q.val().outputs && self.message.payload_strobe.val();
-        self.writes.d.next.configure = self.wanted.q.val().configure && self.message.payload_strobe.val();
-        self.writes.d.next.sweep = self.wanted.q.val().sweep && self.message.payload_strobe.val();
-        self.writes.d.next.job = self.wanted.q.val().job && self.message.payload_strobe.val();
-        self.commits.d.next.outputs = self.wanted.q.val().outputs && self.message.good.val();
-        self.commits.d.next.configure = self.wanted.q.val().configure && self.message.good.val();
-        self.commits.d.next.sweep = self.wanted.q.val().sweep && self.message.good.val();
-        self.commits.d.next.job = self.wanted.q.val().job && self.message.good.val();
-        self.commits.d.next.resume = self.wanted.q.val().resume && self.message.good.val();
+        // Two more bytes always follow the sequence number, which gives these two stages their time.
+        if self.uart.strobe.val() {
+            self.is_hello.d.next = self.message.code.val() == self.hello_code.val();
+            self.named.d.next.outputs = self.message.code.val() == self.outputs_code.val();
+            self.named.d.next.configure = self.message.code.val() == self.configure_code.val();
+            self.named.d.next.sweep = self.message.code.val() == self.sweep_code.val();
+            self.named.d.next.job = self.message.code.val() == self.job_code.val();
+            self.named.d.next.resume = self.message.code.val() == self.resume_code.val();
+            self.in_turn.d.next = self.message.sequence_number.val() == self.expected.q.val();
+            self.wanted.d.next.outputs = self.named.q.val().outputs;
+            self.wanted.d.next.configure = self.named.q.val().configure && self.in_turn.q.val();
+            self.wanted.d.next.sweep = self.named.q.val().sweep && self.in_turn.q.val();
+            self.wanted.d.next.job = self.named.q.val().job && self.in_turn.q.val() && !self.no_room.q.val();
+            self.wanted.d.next.resume = self.named.q.val().resume && self.in_turn.q.val();
+        }
+        self.writes.d.next = self.none.val();
+        self.commits.d.next = self.none.val();
+        self.advance.d.next = false;
+        if self.message.payload_strobe.val() {
+            self.writes.d.next = self.wanted.q.val();
+        }
+        if self.message.good.val() && self.in_session.q.val() {
+            self.commits.d.next = self.wanted.q.val();
+            self.advance.d.next = self.wanted.q.val().configure
+                || self.wanted.q.val().sweep
+                || self.wanted.q.val().job
+                || self.wanted.q.val().resume;
+        }
         self.ended.d.next = self.message.good.val() || self.message.damaged.val();
         if self.ended.q.val() {
             self.no_room.d.next = false;
@@ -117,18 +124,13 @@ impl Logic for Downlink {
         self.greeting.d.next = self.message.good.val() && self.is_hello.q.val();
         self.clearing.d.next = (self.message.good.val() && self.is_hello.q.val()) || self.reset.val();
         self.in_session.d.next = (self.in_session.q.val() || self.greeting.q.val()) && !self.reset.val();
-        self.advance.d.next = self.commits.q.val().configure
-            || self.commits.q.val().sweep
-            || self.commits.q.val().job
-            || self.commits.q.val().resume;
         if self.clearing.q.val() {
             self.expected.d.next = 0.into();
             self.damaged.d.next = 0.into();
-        } else {
-            self.expected.d.next = self.expected.q.val() + self.advance.q.val();
-            if self.message.damaged.val() {
-                self.damaged.d.next = self.damaged.q.val() + 1;
-            }
+        } else if self.advance.q.val() {
+            self.expected.d.next = self.expected.q.val() + 1;
+        } else if self.message.damaged.val() {
+            self.damaged.d.next = self.damaged.q.val() + 1;
         }
 
         self.clocks_per_bit.next = self.baud.clocks_per_bit.val();

@@ -58,7 +58,7 @@ impl Logic for Framer {
         self.plain_strobe.d.next = self.strobe.val() || self.from_checksum.q.val();
         if self.from_checksum.q.val() {
             self.plain.d.next = self.checksum.value.val().get_bits::<8>(8);
-        } else {
+        } else if self.strobe.val() {
             self.plain.d.next = self.byte.val();
         }
         self.checksum.byte.next = self.plain.q.val();
@@ -77,10 +77,10 @@ impl Logic for Framer {
             self.store_data.d.next = self.block_length.q.val();
             self.anchor.d.next = self.free.q.val();
             self.block_length.d.next = 1.into();
-        } else {
+        } else if self.got_literal.q.val() {
             self.store_address.d.next = self.free.q.val();
             self.store_data.d.next = self.literal.q.val();
-            self.block_length.d.next = self.block_length.q.val() + self.got_literal.q.val();
+            self.block_length.d.next = self.block_length.q.val() + 1;
         }
         if self.closing.q.val().get_bit(9) {
             self.store_data.d.next = 0.into();

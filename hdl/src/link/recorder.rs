@@ -3,7 +3,7 @@
 use rust_hdl::prelude::*;
 use softphy_wire::link::record_kind::{CYCLE_END, HELLO, JOB_DONE, STATUS};
 
-use crate::common::Fixed;
+use crate::common::{Fixed, Zero};
 
 #[derive(Clone, Copy, Debug, PartialEq, LogicState)]
 enum Step {
@@ -56,6 +56,7 @@ pub struct Recorder {
     status_kind: Fixed<8, { STATUS as u64 }>,
     cycle_end_kind: Fixed<8, { CYCLE_END as u64 }>,
     job_done_kind: Fixed<8, { JOB_DONE as u64 }>,
+    none: Zero<Sources>,
     step: DFF<Step>,
     pending: DFF<Sources>,
     chosen: DFF<Sources>,
@@ -99,21 +100,18 @@ impl Logic for Recorder {
         self.dropping.d.next = false;
         self.shift_head.d.next = false;
         self.shift_body.d.next = false;
-        self.pace.d.next = self.pace.q.val() >> 1;
-        self.body_done.d.next = self.index.q.val() == self.length.q.val();
+        if self.step.q.val() != Step::Choose {
+            self.pace.d.next = self.pace.q.val() >> 1;
+            self.body_done.d.next = self.index.q.val() == self.length.q.val();
+        }
         match self.step.q.val() {
             Step::Choose => {
-                self.chosen.d.next = self.pending.q.val();
                 if self.overtaken.q.val() {
                     self.overtaken.d.next = false;
                     self.dropping.d.next = true;
                     self.step.d.next = Step::Drain;
-                } else if self.pending.q.val().frame
-                    || self.pending.q.val().cycle_end
-                    || self.pending.q.val().job_done
-                    || self.pending.q.val().hello
-                    || self.pending.q.val().status
-                {
+                } else if self.pending.q.val() != self.none.val() {
+                    self.chosen.d.next = self.pending.q.val();
                     self.loading.d.next = true;
                     self.step.d.next = Step::Load;
                 }
@@ -219,7 +217,9 @@ impl Logic for Recorder {
             self.dropped.d.next = 0.into();
             self.jobs_done.d.next = 0.into();
         } else {
-            self.jobs_done.d.next = self.jobs_done.q.val() + self.request.val().job_done;
+            if self.request.val().job_done {
+                self.jobs_done.d.next = self.jobs_done.q.val() + 1;
+            }
             if self.dropping.q.val() {
                 self.dropped.d.next = self.dropped.q.val() + 1;
             }

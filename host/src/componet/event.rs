@@ -31,6 +31,8 @@ pub enum EventKind {
     Connected,
     /// The port is real and the wire profile is not confirmed.
     UnconfirmedProfile,
+    /// A cable in the network file is beyond tables 107 and 108. The master runs all the same.
+    WiringExceedsLimits,
     /// The master has begun to look for nodes.
     Searching,
     /// Outputs are now driven.

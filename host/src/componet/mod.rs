@@ -19,6 +19,7 @@ pub use event::{Event, EventKind};
 pub use images::Inputs;
 pub use master::{Cycles, Events, Master, NodeRef, Pending, Request};
 pub use options::Options;
+pub use plan::{Schedule, Slot, SlotKind};
 pub use report::{Mode, NodeReport, NodeState, Problem, Status, Step};
 pub use save::network_file;
 pub use softphy_wire::componet::network::{IdentityField, InputsOnError, Network, Node, Policy, Unlisted};

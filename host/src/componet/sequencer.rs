@@ -140,6 +140,7 @@ impl<Errand> Sequencer<Errand> {
         let timing = Timing(self.settings.rate);
         let window = match request {
             LinkRequest::Read => timing.reply_window(STATUS_READ_WORDS),
+            // The whole bus rests after an STW, unless that would break a fixed period. Then only the node does.
             LinkRequest::Write(_) if self.settings.period_clocks == 0 => timing.stw_window(),
             LinkRequest::Write(_) => timing.reply_window(1),
             LinkRequest::Poll => timing.reply_window(MAX_EVENT_WORDS),

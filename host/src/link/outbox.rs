@@ -30,7 +30,10 @@ pub struct Outbox {
     delivered: u64,
     timeouts: u32,
     resend_at: Duration,
+    /// A hello, which goes before everything.
     bytes: Vec<u8>,
+    /// These go after the settings that they may depend on.
+    offered: Vec<u8>,
     wire_free_at: Duration,
 }
 
@@ -45,12 +48,14 @@ impl Outbox {
             timeouts: 0,
             resend_at: Duration::ZERO,
             bytes: Vec::new(),
+            offered: Vec::new(),
             wire_free_at: Duration::ZERO,
         }
     }
 
     /// Drops everything, and sends a hello, which makes the board expect sequence number 0.
     pub fn restart(&mut self, hello: &Command) {
+        self.offered.clear();
         self.delivered += self.unacknowledged.drain(..).len() as u64;
         (self.written, self.sequence, self.timeouts, self.bytes) = (0, 0, 0, hello.to_bytes(0));
     }
@@ -67,7 +72,7 @@ impl Outbox {
     pub fn offer(&mut self, command: &Command, now: Duration) -> bool {
         let has_room = self.wire_free_at <= now + LONGEST_BACKLOG;
         if has_room {
-            self.bytes.extend(command.to_bytes(0));
+            self.offered = command.to_bytes(0);
         }
         has_room
     }
@@ -99,6 +104,7 @@ impl Outbox {
             self.bytes.extend(command.to_bytes(self.sequence.wrapping_add(self.written as u8)));
             self.written += 1;
         }
+        self.bytes.append(&mut self.offered);
         self.wire_free_at = self.wire_free_at.max(now) + self.byte_time * self.bytes.len() as u32;
         if starts_over {
             self.resend_at = self.wire_free_at + RESEND_AFTER;

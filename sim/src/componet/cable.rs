@@ -6,6 +6,9 @@ use softphy_wire::componet::{Frame, Rate};
 
 use crate::Picos;
 
+/// Table 73.
+pub const NS_PER_METRE: f64 = 8.0;
+
 /// The time from a master port to the end of the longest cable allowed (tables 73 and 74).
 pub fn longest_delay(rate: Rate) -> Picos {
     let metres = match rate {
@@ -14,7 +17,7 @@ pub fn longest_delay(rate: Rate) -> Picos {
         Rate::M1_5 => 203.0,
         Rate::K93_75 => 506.0,
     };
-    Picos::from_ns(8.0 * metres)
+    Picos::from_ns(NS_PER_METRE * metres)
 }
 
 /// Who first sent something.

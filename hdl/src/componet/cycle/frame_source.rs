@@ -19,6 +19,7 @@ const ACKNOWLEDGEMENT: u64 = (MacId::MASTER.get() as u64) << 15 | 0b01_0111;
 #[derive(LogicBlock, Default)]
 pub struct FrameSource {
     pub clock: Signal<In, Clock>,
+    pub clear: Signal<In, Bit>,
     pub cue: Signal<In, Cue>,
     pub refresh: Signal<In, Bit>,
     pub beacon_codes: Signal<In, Bits<5>>,
@@ -56,12 +57,14 @@ impl Logic for FrameSource {
         self.image_index.next = self.index.q.val();
         self.take_job_byte.next = self.job_byte_taken.q.val();
 
-        self.idle.d.next = self.tripped.val() || !self.image_length.val().any();
-        self.out_bytes.d.next = self.image_length.val() + 1;
         self.probe_body.next = self.job.val().window;
-        self.request.d.next = self.sweep_request.val();
-        if self.cue.val().probing {
-            self.request.d.next = self.probe_body.val().get_bits::<11>(5);
+        if self.cue.val().preparing {
+            self.idle.d.next = self.tripped.val() || !self.image_length.val().any();
+            self.out_bytes.d.next = self.image_length.val() + 1;
+            self.request.d.next = self.sweep_request.val();
+            if self.cue.val().probing {
+                self.request.d.next = self.probe_body.val().get_bits::<11>(5);
+            }
         }
         if self.cue.val().retime {
             self.requester.d.next = self.reply.val().source;
@@ -81,7 +84,7 @@ impl Logic for FrameSource {
             self.placed.d.next.byte = self.head.q.val().get_bits::<8>(0);
         }
 
-        self.placed.d.next.start = self.cue.val().start;
+        self.placed.d.next.start = self.cue.val().start && !self.clear.val();
         self.placed.d.next.retime = self.cue.val().retime;
         if self.cue.val().start {
             self.taken.d.next = 0.into();

@@ -110,6 +110,7 @@ impl Logic for Cycle {
         self.job_done.next = self.sequencer.job_done.val();
         self.number.next = self.sequencer.number.val();
 
+        self.source.clear.next = self.clear.val();
         self.source.cue.next = self.sequencer.cue.val();
         self.source.refresh.next = self.settings.val().refresh;
         self.source.beacon_codes.next = self.schedule.val().beacon_codes;

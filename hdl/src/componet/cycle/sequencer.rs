@@ -43,6 +43,8 @@ pub struct Cue {
     pub acknowledgement: Bit,
     /// The trigger carries the CN request of the job at the head of the queue.
     pub probing: Bit,
+    /// The clock before `start`.
+    pub preparing: Bit,
     pub start: Bit,
     /// Count marks from now: a reply has come, or a fixed period begins.
     pub retime: Bit,
@@ -81,7 +83,7 @@ pub struct Sequencer {
     step: DFF<Step>,
     cued: DFF<Cue>,
     /// One-hot: the clocks since the choice, while the image is swapped in.
-    preparing: DFF<Bits<3>>,
+    preparing: DFF<Bits<2>>,
     marks_left: DFF<Bits<16>>,
     next_wait: DFF<Bits<16>>,
     load_wait: DFF<Bit>,
@@ -117,18 +119,8 @@ impl Logic for Sequencer {
         dff_setup!(self, clock, step, cued, preparing, marks_left, next_wait, load_wait, last_mark, waited, listening);
         dff_setup!(self, clock, may_acknowledge, must_acknowledge, job_allowed, beacon_sent, beacon_in_last_cycle);
         dff_setup!(self, clock, beacon_waiting, job_waiting, probe_waiting, link_behind, silent, cycles);
-        dff_setup!(
-            self,
-            clock,
-            replied,
-            frame_done,
-            room_to_fill,
-            began_cycle,
-            sweep_on,
-            queue_on,
-            ended_cycle,
-            ended_job
-        );
+        dff_setup!(self, clock, replied, frame_done, room_to_fill);
+        dff_setup!(self, clock, began_cycle, sweep_on, queue_on, ended_cycle, ended_job);
         clock!(self, clock, beacon_timer);
         self.cue.next = self.cued.q.val();
         self.new_cycle.next = self.began_cycle.q.val();
@@ -155,39 +147,41 @@ impl Logic for Sequencer {
             && (self.backlog.val() < 6);
 
         // The wait that follows each frame.
-        if self.step.q.val() == Step::Wait {
+        if self.replied.q.val() {
             self.next_wait.d.next = self.turnaround.val();
             if self.settings.val().driver_lead {
                 self.next_wait.d.next = self.turnaround_with_lead.val();
             }
-        } else if self.cued.q.val().trigger {
-            self.next_wait.d.next = self.schedule.val().window;
-        } else if self.cued.q.val().job {
-            self.next_wait.d.next = self.job.val().window;
-        } else if self.cued.q.val().beacon {
-            self.next_wait.d.next = self.after_beacon.val();
-        } else {
-            self.next_wait.d.next = self.after_acknowledgement.val();
+        } else if self.frame_done.q.val() {
+            if self.cued.q.val().trigger {
+                self.next_wait.d.next = self.schedule.val().window;
+            } else if self.cued.q.val().job {
+                self.next_wait.d.next = self.job.val().window;
+            } else if self.cued.q.val().beacon {
+                self.next_wait.d.next = self.after_beacon.val();
+            } else {
+                self.next_wait.d.next = self.after_acknowledgement.val();
+            }
         }
         self.replied.d.next = self.listening.q.val() && self.reply.val().good && !self.waited.q.val();
         self.cued.d.next.retime = self.listening.q.val() && self.reply.val().good && !self.waited.q.val();
         self.frame_done.d.next = self.progress.val().done && (self.step.q.val() == Step::Send);
         self.load_wait.d.next = self.frame_done.q.val() || self.replied.q.val();
-        self.room_to_fill.d.next = self.marks_left.q.val() > self.filler_room.val();
+        self.waited.d.next = false;
         if self.load_wait.q.val() {
             self.marks_left.d.next = self.next_wait.q.val();
+            self.last_mark.d.next = false;
+            self.room_to_fill.d.next = false;
         } else if self.progress.val().mark {
             self.marks_left.d.next = self.marks_left.q.val() - 1;
+            self.last_mark.d.next = self.marks_left.q.val() <= 2;
+            self.room_to_fill.d.next = self.marks_left.q.val() > self.filler_room.val();
+            self.waited.d.next = self.last_mark.q.val() && !self.replied.q.val() && !self.reply.val().good;
         }
-        self.last_mark.d.next = !self.marks_left.q.val().get_bits::<15>(1).any();
-        self.waited.d.next = self.progress.val().mark
-            && self.last_mark.q.val()
-            && !self.load_wait.q.val()
-            && !self.replied.q.val()
-            && !self.reply.val().good;
 
         self.preparing.d.next = self.preparing.q.val() << 1;
-        self.cued.d.next.start = self.preparing.q.val().get_bit(2);
+        self.cued.d.next.preparing = self.preparing.q.val().get_bit(1);
+        self.cued.d.next.start = self.cued.q.val().preparing;
         self.began_cycle.d.next = false;
         self.sweep_on.d.next = self.frame_done.q.val() && self.cued.q.val().trigger && !self.cued.q.val().probing;
         self.queue_on.d.next = self.frame_done.q.val() && (self.cued.q.val().job || self.cued.q.val().probing);
@@ -284,6 +278,7 @@ impl Logic for Sequencer {
             self.must_acknowledge.d.next = false;
             self.beacon_waiting.d.next = false;
             self.job_waiting.d.next = false;
+            self.cued.d.next.preparing = false;
             self.cued.d.next.start = false;
         }
     }

@@ -24,6 +24,8 @@ enum Field {
 pub struct Delimiter {
     pub clock: Signal<In, Clock>,
     pub symbol: Signal<In, Symbol>,
+    /// Pulses at every edge.
+    pub toggled: Signal<In, Bit>,
     pub sending: Signal<In, Bit>,
     pub crc_lsb_first: Signal<In, Bit>,
     pub heard: Signal<Out, Heard>,
@@ -53,8 +55,6 @@ pub struct Delimiter {
     stray_report: DFF<Bits<2>>,
     report: DFF<Heard>,
     good: DFF<Bit>,
-    in_frame: Signal<Local, Bit>,
-    got_bit: Signal<Local, Bit>,
 }
 
 impl Logic for Delimiter {
@@ -69,16 +69,31 @@ impl Logic for Delimiter {
         self.reply.next.wants_ack = self.header.wants_ack.val();
         self.reply.next.source = self.header.source.val();
 
-        self.in_frame.next = (self.field.q.val() != Field::Idle) && (self.field.q.val() != Field::After);
-        self.got_bit.next = self.symbol.val().pair && self.symbol.val().legal && self.in_frame.val();
         self.report.d.next.start = self.symbol.val().preamble || self.stray_report.q.val().get_bit(0);
-        self.report.d.next.strobe = self.got_bit.val();
-        self.report.d.next.data = self.symbol.val().data;
+        self.report.d.next.strobe = false;
         self.report.d.next.finish = false;
-        self.take_code.d.next = self.symbol.val().pair && (self.field.q.val() == Field::Code);
-        self.take_field.d.next = self.symbol.val().pair && (self.field.q.val() == Field::Header);
-        self.absorb.d.next = self.got_bit.val() && (self.field.q.val() != Field::Check);
-        self.compare.d.next = self.symbol.val().pair && (self.field.q.val() == Field::Check);
+        self.take_code.d.next = false;
+        self.take_field.d.next = false;
+        self.absorb.d.next = false;
+        self.compare.d.next = false;
+        self.count.d.next = false;
+        if self.symbol.val().pair && (self.field.q.val() != Field::Idle) {
+            self.count.d.next = true;
+            if self.field.q.val() == Field::After {
+                self.stopped.d.next = self.stopped.q.val() || !self.symbol.val().legal;
+            } else if self.symbol.val().legal {
+                self.report.d.next.strobe = true;
+                self.report.d.next.data = self.symbol.val().data;
+                self.take_code.d.next = self.field.q.val() == Field::Code;
+                self.take_field.d.next = self.field.q.val() == Field::Header;
+                self.absorb.d.next = self.field.q.val() != Field::Check;
+                self.compare.d.next = self.field.q.val() == Field::Check;
+            } else {
+                self.report.d.next.finish = true;
+                self.report.d.next.verdict = 2.into();
+                self.field.d.next = Field::Idle;
+            }
+        }
 
         self.header.data.next = self.report.q.val().data;
         self.header.take_code.next = self.take_code.q.val();
@@ -93,24 +108,26 @@ impl Logic for Delimiter {
             self.crc_failed.d.next = true;
         }
 
-        match self.field.q.val() {
-            Field::Code => self.next_length.d.next = bit_cast::<11, 5>(self.header.header_bits.val()),
-            Field::Header => self.next_length.d.next = self.header.data_bits.val(),
-            Field::Data => {
-                if self.header.has_crc16.val() {
-                    self.next_length.d.next = 16.into();
-                } else {
-                    self.next_length.d.next = 8.into();
+        self.advance.d.next = false;
+        if self.settling.q.val().get_bit(2) {
+            self.exhausted.d.next = !self.left.q.val().any();
+        } else if self.settling.q.val().get_bit(3) {
+            self.advance.d.next = self.exhausted.q.val() && (self.field.q.val() != Field::Idle);
+            match self.field.q.val() {
+                Field::Code => self.next_length.d.next = bit_cast::<11, 5>(self.header.header_bits.val()),
+                Field::Header => self.next_length.d.next = self.header.data_bits.val(),
+                Field::Data => {
+                    if self.header.has_crc16.val() {
+                        self.next_length.d.next = 16.into();
+                    } else {
+                        self.next_length.d.next = 8.into();
+                    }
                 }
+                // An idle level and the next preamble can pass for two more bits, but not for three.
+                _ => self.next_length.d.next = 3.into(),
             }
-            // An idle level and the next preamble can pass for two more bits, but not for three.
-            _ => self.next_length.d.next = 3.into(),
         }
-        self.count.d.next = self.symbol.val().pair;
-        self.exhausted.d.next = !self.left.q.val().any();
         self.settling.d.next = (self.settling.q.val() << 1).replace_bit(0, self.count.q.val() || self.advance.q.val());
-        self.advance.d.next =
-            self.settling.q.val().get_bit(3) && self.exhausted.q.val() && (self.field.q.val() != Field::Idle);
         if self.report.q.val().start {
             self.left.d.next = 5.into();
         } else if self.advance.q.val() {
@@ -119,14 +136,6 @@ impl Logic for Delimiter {
             self.left.d.next = self.left.q.val() - 1;
         }
 
-        if self.symbol.val().pair && !self.symbol.val().legal {
-            self.stopped.d.next = true;
-            if self.in_frame.val() {
-                self.report.d.next.finish = true;
-                self.report.d.next.verdict = 2.into();
-                self.field.d.next = Field::Idle;
-            }
-        }
         if self.advance.q.val() {
             match self.field.q.val() {
                 Field::Code => self.field.d.next = Field::Header,
@@ -160,7 +169,7 @@ impl Logic for Delimiter {
         self.stray_report.d.next = self.stray_report.q.val() << 1;
         if self.symbol.val().rested || self.unrested.q.val() || (self.field.q.val() != Field::Idle) {
             self.stray_edges.d.next = 0.into();
-        } else if self.symbol.val().toggled {
+        } else if self.toggled.val() {
             self.stray_edges.d.next = (self.stray_edges.q.val() << 1) | 1;
         }
         if self.symbol.val().rested && self.stray_edges.q.val().get_bit(3) {

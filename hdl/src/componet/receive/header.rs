@@ -28,6 +28,8 @@ pub struct HeaderDecoder {
     code: DFF<Bits<5>>,
     /// Filled from the top, where every header has its length field.
     fields: DFF<Bits<24>>,
+    /// The two clocks after each bit.
+    decoding: DFF<Bits<2>>,
     is_in: DFF<Bit>,
     is_event: DFF<Bit>,
     is_out: DFF<Bit>,
@@ -51,7 +53,7 @@ impl Logic for HeaderDecoder {
     fn update(&mut self) {
         dff_setup!(self, clock, code, fields, is_in, is_event, is_out, reserved, rest_of_header, input_bits);
         dff_setup!(self, clock, in_too_long, event_too_long, out_too_long, illegal, payload_bits);
-        dff_setup!(self, clock, for_master, acknowledgeable);
+        dff_setup!(self, clock, for_master, acknowledgeable, decoding);
         if self.take_code.val() {
             self.code.d.next = (self.code.q.val() >> 1).replace_bit(4, self.data.val());
         }
@@ -59,56 +61,61 @@ impl Logic for HeaderDecoder {
             self.fields.d.next = (self.fields.q.val() >> 1).replace_bit(23, self.data.val());
         }
 
-        self.is_in.d.next = self.code.q.val().get_bits::<2>(0) == 0b01;
-        self.is_event.d.next = self.code.q.val().get_bits::<2>(0) == 0b11;
-        self.is_out.d.next = self.code.q.val().get_bits::<4>(0) == 0b1000;
-        self.reserved.d.next = (self.code.q.val() == 0) || (self.code.q.val().get_bits::<4>(0) == 0b0100);
-        if self.is_event.q.val() {
-            self.rest_of_header.d.next = 24.into();
-        } else if self.is_out.q.val() {
-            self.rest_of_header.d.next = 18.into();
-        } else if self.code.q.val().get_bits::<4>(0) == 0 {
-            // BEACON
-            self.rest_of_header.d.next = 13.into();
-        } else if self.code.q.val().get_bit(1) {
-            // CN
-            self.rest_of_header.d.next = 12.into();
-        } else {
-            // IN and TRG
-            self.rest_of_header.d.next = 11.into();
-        }
-
         self.short_length.next = self.fields.q.val().get_bits::<5>(19);
         self.long_length.next = self.fields.q.val().get_bits::<7>(17);
-        // Table 16.
-        self.input_words.next = self.short_length.val() - 2;
-        match self.short_length.val().index() {
-            0 => self.input_bits.d.next = 2.into(),
-            1 => self.input_bits.d.next = 4.into(),
-            2 => self.input_bits.d.next = 8.into(),
-            _ => self.input_bits.d.next = bit_cast::<9, 5>(self.input_words.val()) << 4,
-        }
-        self.in_too_long.d.next = self.short_length.val() > 18;
-        self.event_too_long.d.next = self.short_length.val() > self.most_event_words.val();
-        self.out_too_long.d.next = self.long_length.val() > self.most_out_words.val();
-        if self.is_in.q.val() {
-            self.payload_bits.d.next = bit_cast::<11, 9>(self.input_bits.q.val());
-            self.illegal.d.next = self.in_too_long.q.val();
-        } else if self.is_event.q.val() {
-            self.payload_bits.d.next = bit_cast::<11, 5>(self.short_length.val()) << 4;
-            self.illegal.d.next = self.event_too_long.q.val();
-        } else if self.is_out.q.val() {
-            self.payload_bits.d.next = bit_cast::<11, 7>(self.long_length.val()) << 4;
-            self.illegal.d.next = self.out_too_long.q.val();
-        } else {
-            self.payload_bits.d.next = 0.into();
-            self.illegal.d.next = false;
-        }
+        self.input_words.next = 0.into();
+        self.decoding.d.next =
+            (self.decoding.q.val() >> 1).replace_bit(1, self.take_code.val() || self.take_field.val());
+        if self.decoding.q.val().any() {
+            self.is_in.d.next = self.code.q.val().get_bits::<2>(0) == 0b01;
+            self.is_event.d.next = self.code.q.val().get_bits::<2>(0) == 0b11;
+            self.is_out.d.next = self.code.q.val().get_bits::<4>(0) == 0b1000;
+            self.reserved.d.next = (self.code.q.val() == 0) || (self.code.q.val().get_bits::<4>(0) == 0b0100);
+            if self.is_event.q.val() {
+                self.rest_of_header.d.next = 24.into();
+            } else if self.is_out.q.val() {
+                self.rest_of_header.d.next = 18.into();
+            } else if self.code.q.val().get_bits::<4>(0) == 0 {
+                // BEACON
+                self.rest_of_header.d.next = 13.into();
+            } else if self.code.q.val().get_bit(1) {
+                // CN
+                self.rest_of_header.d.next = 12.into();
+            } else {
+                // IN and TRG
+                self.rest_of_header.d.next = 11.into();
+            }
 
-        // Figure 18: A_EVENT, acknowledgement required, request. B5 is the first of the fields.
-        self.for_master.d.next = self.fields.q.val().get_bits::<9>(1) == self.master.val();
-        self.acknowledgeable.d.next =
-            self.for_master.q.val() && (self.code.q.val() == 0b0_1111) && !self.fields.q.val().get_bit(0);
+            // Table 16.
+            self.input_words.next = self.short_length.val() - 2;
+            match self.short_length.val().index() {
+                0 => self.input_bits.d.next = 2.into(),
+                1 => self.input_bits.d.next = 4.into(),
+                2 => self.input_bits.d.next = 8.into(),
+                _ => self.input_bits.d.next = bit_cast::<9, 5>(self.input_words.val()) << 4,
+            }
+            self.in_too_long.d.next = self.short_length.val() > 18;
+            self.event_too_long.d.next = self.short_length.val() > self.most_event_words.val();
+            self.out_too_long.d.next = self.long_length.val() > self.most_out_words.val();
+            if self.is_in.q.val() {
+                self.payload_bits.d.next = bit_cast::<11, 9>(self.input_bits.q.val());
+                self.illegal.d.next = self.in_too_long.q.val();
+            } else if self.is_event.q.val() {
+                self.payload_bits.d.next = bit_cast::<11, 5>(self.short_length.val()) << 4;
+                self.illegal.d.next = self.event_too_long.q.val();
+            } else if self.is_out.q.val() {
+                self.payload_bits.d.next = bit_cast::<11, 7>(self.long_length.val()) << 4;
+                self.illegal.d.next = self.out_too_long.q.val();
+            } else {
+                self.payload_bits.d.next = 0.into();
+                self.illegal.d.next = false;
+            }
+
+            // Figure 18: A_EVENT, acknowledgement required, request. B5 is the first of the fields.
+            self.for_master.d.next = self.fields.q.val().get_bits::<9>(1) == self.master.val();
+            self.acknowledgeable.d.next =
+                self.for_master.q.val() && (self.code.q.val() == 0b0_1111) && !self.fields.q.val().get_bit(0);
+        }
 
         self.reserved_code.next = self.reserved.q.val();
         self.header_bits.next = self.rest_of_header.q.val();

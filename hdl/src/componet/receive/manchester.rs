@@ -14,8 +14,6 @@ pub struct Symbol {
     /// The pair is a bit (table 84).
     pub legal: Bit,
     pub data: Bit,
-    /// Pulses at every edge.
-    pub toggled: Bit,
     /// The last five marks were equal. One wrong mark in a frame can make four.
     pub rested: Bit,
 }
@@ -55,17 +53,20 @@ impl Logic for ManchesterDecoder {
             self.marks.d.next = (self.marks.q.val() << 1).replace_bit(0, self.level.val());
         }
 
-        // The preamble without its first mark, which a driver that is just turning on may spoil.
-        self.matched.d.next = self.marks.q.val() == 0b0_1110_0110;
         self.judged.d.next = self.shifted.q.val();
-        self.found.d.next.preamble = self.judged.q.val() && self.matched.q.val();
-        self.found.d.next.pair = self.judged.q.val() && self.second_mark.q.val() && !self.matched.q.val();
-        self.found.d.next.legal = self.marks.q.val().get_bit(1) != self.marks.q.val().get_bit(0);
-        self.found.d.next.toggled = self.changed.val();
-        self.found.d.next.data = self.marks.q.val().get_bit(0);
-        self.found.d.next.rested =
-            self.marks.q.val().get_bits::<5>(0).all() || !self.marks.q.val().get_bits::<5>(0).any();
+        if self.shifted.q.val() {
+            // The preamble without its first mark, which a driver that is just turning on may spoil.
+            self.matched.d.next = self.marks.q.val() == 0b0_1110_0110;
+            self.found.d.next.legal = self.marks.q.val().get_bit(1) != self.marks.q.val().get_bit(0);
+            self.found.d.next.data = self.marks.q.val().get_bit(0);
+            self.found.d.next.rested =
+                self.marks.q.val().get_bits::<5>(0).all() || !self.marks.q.val().get_bits::<5>(0).any();
+        }
+        self.found.d.next.preamble = false;
+        self.found.d.next.pair = false;
         if self.judged.q.val() {
+            self.found.d.next.preamble = self.matched.q.val();
+            self.found.d.next.pair = self.second_mark.q.val() && !self.matched.q.val();
             self.second_mark.d.next = !self.second_mark.q.val() && !self.matched.q.val();
         }
     }

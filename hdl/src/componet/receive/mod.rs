@@ -71,6 +71,7 @@ impl Logic for Receiver {
         self.decoder.changed.next = self.filter.changed.val();
         self.decoder.clocks_per_mark.next = self.settings.val().clocks_per_mark;
         self.delimiter.symbol.next = self.decoder.symbol.val();
+        self.delimiter.toggled.next = self.filter.changed.val();
         self.delimiter.sending.next = self.sending.val();
         self.delimiter.crc_lsb_first.next = self.settings.val().crc_lsb_first;
         self.heard.next = self.delimiter.heard.val();

@@ -64,45 +64,51 @@ impl Logic for Serialiser {
         self.crc.use_crc16.next = self.order.val().use_crc16;
         self.crc.lsb_first.next = self.settings.val().crc_lsb_first;
 
-        // Table 84: a bit's second mark is its value. The tail holds the last mark.
-        self.marks.d.next = 0b01.into();
-        match self.section.q.val() {
-            Section::Body => {
-                if self.shifter.q.val().get_bit(0) {
-                    self.marks.d.next = 0b10.into();
-                }
-                self.next_length.d.next = 8.into();
-                if self.order.val().use_crc16 {
-                    self.next_length.d.next = 16.into();
-                }
-            }
-            Section::Check => {
-                if self.crc.check_bit.val() {
-                    self.marks.d.next = 0b10.into();
-                }
-                self.next_length.d.next = 1.into();
-            }
-            Section::Tail => {
-                self.marks.d.next = 0b00.into();
-                if self.last_mark.q.val() {
-                    self.marks.d.next = 0b11.into();
-                }
-            }
-            _ => {
-                self.marks.d.next = self.preamble.q.val().get_bits::<2>(0);
-                self.next_length.d.next = self.order.val().bit_count;
-            }
-        }
         self.busy.d.next = (self.section.q.val() != Section::Idle) && !self.clear.val();
+        self.absorb.d.next = false;
+        self.shift.d.next = false;
+        self.move_on.d.next = false;
+        self.fetch.d.next = false;
+        if self.section.q.val() != Section::Idle {
+            // Table 84: a bit's second mark is its value. The tail holds the last mark.
+            self.marks.d.next = 0b01.into();
+            match self.section.q.val() {
+                Section::Body => {
+                    if self.shifter.q.val().get_bit(0) {
+                        self.marks.d.next = 0b10.into();
+                    }
+                    self.next_length.d.next = 8.into();
+                    if self.order.val().use_crc16 {
+                        self.next_length.d.next = 16.into();
+                    }
+                }
+                Section::Check => {
+                    if self.crc.check_bit.val() {
+                        self.marks.d.next = 0b10.into();
+                    }
+                    self.next_length.d.next = 1.into();
+                }
+                Section::Tail => {
+                    self.marks.d.next = 0b00.into();
+                    if self.last_mark.q.val() {
+                        self.marks.d.next = 0b11.into();
+                    }
+                }
+                _ => {
+                    self.marks.d.next = self.preamble.q.val().get_bits::<2>(0);
+                    self.next_length.d.next = self.order.val().bit_count;
+                }
+            }
 
-        self.absorb.d.next = self.advance.val() && (self.section.q.val() == Section::Body);
-        self.shift.d.next = self.advance.val() && (self.section.q.val() == Section::Check);
-        self.settling.d.next = (self.settling.q.val() << 1).replace_bit(0, self.advance.val());
-        self.exhausted.d.next = !self.left.q.val().any();
-        self.move_on.d.next = self.settling.q.val().get_bit(1) && self.exhausted.q.val();
-        self.fetch.d.next = self.settling.q.val().get_bit(4)
-            && (self.section.q.val() == Section::Body)
-            && self.place.q.val().get_bit(0);
+            self.absorb.d.next = self.advance.val() && (self.section.q.val() == Section::Body);
+            self.shift.d.next = self.advance.val() && (self.section.q.val() == Section::Check);
+            self.settling.d.next = (self.settling.q.val() << 1).replace_bit(0, self.advance.val());
+            self.exhausted.d.next = !self.left.q.val().any();
+            self.move_on.d.next = self.settling.q.val().get_bit(1) && self.exhausted.q.val();
+            self.fetch.d.next = self.settling.q.val().get_bit(4)
+                && (self.section.q.val() == Section::Body)
+                && self.place.q.val().get_bit(0);
+        }
         if self.advance.val() {
             self.left.d.next = self.left.q.val() - 1;
             self.preamble.d.next = self.preamble.q.val() >> 2;
@@ -129,6 +135,7 @@ impl Logic for Serialiser {
         if self.order.val().start {
             self.section.d.next = Section::Preamble;
             self.place.d.next = 1.into();
+            self.settling.d.next = 0.into();
             if self.settings.val().driver_lead {
                 self.preamble.d.next = 0b0110_0111_0000.into();
                 self.left.d.next = 6.into();
@@ -139,6 +146,7 @@ impl Logic for Serialiser {
         }
         if self.clear.val() {
             self.section.d.next = Section::Idle;
+            self.move_on.d.next = false;
         }
     }
 }

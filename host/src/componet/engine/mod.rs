@@ -64,8 +64,11 @@ pub struct Engine {
 }
 
 impl Engine {
-    pub fn new(port: PortInfo, network: &Network, options: Options, survey: bool) -> Self {
+    pub fn new(port: PortInfo, network: &Network, options: Options, survey: bool) -> Result<Self, Error> {
         let mut journal = Journal::default();
+        for error in network.wiring_errors().iter().filter(|_| !survey) {
+            journal.note(Duration::ZERO, EventKind::WiringExceedsLimits, error.to_string());
+        }
         let unconfirmed = !port.simulated && !options.profile.is_confirmed();
         let hold_at_zero = unconfirmed && !options.allow_unconfirmed;
         if unconfirmed {
@@ -77,9 +80,9 @@ impl Engine {
             let detail = format!("the wire profile is unconfirmed, so {consequence}");
             journal.note(Duration::ZERO, EventKind::UnconfirmedProfile, detail);
         }
-        let setup = Setup { network: network.clone(), profile: options.profile, plan: Plan::new(network), survey };
+        let setup = Setup { network: network.clone(), profile: options.profile, plan: Plan::new(network)?, survey };
         let directory = Arc::new(Directory::new(network));
-        Self {
+        Ok(Self {
             journal,
             cycles: Feed::new(CYCLES_KEPT),
             ended: None,
@@ -99,7 +102,7 @@ impl Engine {
             next_ticket: 0,
             directory,
             setup,
-        }
+        })
     }
 
     pub fn now(&self) -> Duration {
@@ -138,8 +141,8 @@ impl Engine {
         if self.link.is_up() && self.ended.is_none() {
             self.take_notices();
             self.advance_stage();
-            self.drive_outputs();
             self.configure();
+            self.drive_outputs();
             self.queue_jobs();
             self.report_errors();
         }

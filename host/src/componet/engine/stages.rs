@@ -5,6 +5,8 @@ use std::time::Duration;
 use softphy_wire::componet::Marks;
 use softphy_wire::componet::board::{NetworkIndicator, Settings, sweep_command};
 
+use softphy_wire::link::CLOCK_HZ;
+
 use super::Engine;
 use crate::Error;
 use crate::componet::discovery::Discovery;
@@ -204,6 +206,9 @@ impl Engine {
         let armed = !matches!(self.stage, Stage::Stopping { step: StopStep::Disarming, .. });
         // The cycle under way must end, and the next begin, within the watchdog time too.
         let watchdog = self.setup.network.policy().watchdog.saturating_sub(plan.longest_cycle());
+        let carries_io =
+            matches!(self.stage, Stage::Running { .. } | Stage::Stopping { step: StopStep::Idling, refresh: true });
+        let period = plan.period.filter(|_| carries_io);
         let settings = Settings {
             rate: self.setup.network.rate(),
             line: self.setup.profile.line(),
@@ -216,10 +221,10 @@ impl Engine {
             window: if refresh { plan.window } else { plan.timing.window(plan.timing.cn_domain_end()) },
             watchdog_ms: watchdog.as_millis() as u16,
             longest_silence,
-            period_clocks: 0,
+            period_clocks: period.map_or(0, |period| (period.as_secs_f64() * f64::from(CLOCK_HZ)).round() as u32),
         };
         self.sequencer.configure(settings, &mut self.link);
-        self.sequencer.chaining = !matches!(self.stage, Stage::Running { .. });
+        self.sequencer.chaining = !carries_io;
         let sweep = self.roster.sweep();
         if sweep != self.sweep {
             self.link.send(sweep_command(sweep.iter().copied()));

@@ -35,7 +35,7 @@ impl Master {
     }
 
     fn connect(port: Port, network: &Network, options: Options, survey: bool) -> Result<Self, Error> {
-        let engine = Engine::new(port.info.clone(), network, options, survey);
+        let engine = Engine::new(port.info.clone(), network, options, survey)?;
         let driver = Driver::new(port, engine)?;
         driver.wait(|engine| Ok(engine.has_connected().then_some(())))?;
         let started_at = SystemTime::now() - driver.with(|engine| engine.now());

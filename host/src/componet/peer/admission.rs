@@ -110,6 +110,9 @@ impl Peer {
     /// Takes the outcome of the last [`next_request`](Self::next_request).
     pub fn answered(&mut self, participated: bool, outcome: &Outcome, context: &mut Context) {
         self.in_flight = false;
+        if self.challenge == Some(Challenge::Evicting) || matches!(self.phase, Phase::Writing(_)) {
+            self.not_before = context.now + TRANSITION_TIME;
+        }
         let reply = match outcome {
             Outcome::Reply(Frame::BEvent(Event { command: EventCommand::Ack, words, .. })) => Some(words),
             _ => None,
@@ -147,7 +150,6 @@ impl Peer {
 
     fn written(&mut self, fate: Fate, context: &mut Context) {
         self.furthest = self.furthest.max(Some(Step::StatusWrite));
-        self.not_before = context.now + TRANSITION_TIME;
         self.enter(if fate == Fate::Online { Phase::Allocating } else { Phase::Settled(fate) });
         match fate {
             Fate::Online => {

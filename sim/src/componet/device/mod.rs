@@ -13,8 +13,8 @@ use std::sync::Arc;
 use rand::Rng;
 use softphy_wire::componet::frame::{Cn, In, Trigger};
 use softphy_wire::componet::message::{Body, MAX_SERVICE_DATA, Request};
-use softphy_wire::componet::network::Node;
 use softphy_wire::componet::network::plant::{Defect, InTimeReading};
+use softphy_wire::componet::network::{Cable, Node};
 use softphy_wire::componet::status::Identity;
 use softphy_wire::componet::{Frame, MacId, Marks, NodeKind, Points, Profile, Rate};
 
@@ -79,6 +79,7 @@ impl Device {
         identity.serial_number = settings.serial_number.unwrap_or(random.random_range(0..u32::MAX));
         let fixed_inputs = settings.input.as_ref().and_then(|input| input.get_ref().fit(node.inputs));
         let loopback = settings.loopback.as_ref().is_some_and(|loopback| *loopback.get_ref());
+        let reach = plant.file.network.cable(node.behind).map(Cable::reach);
         let first_rate = Rate::ALL[random.random_range(0..4)];
         let message_buffer = settings.message_buffer.map_or(MAX_SERVICE_DATA, usize::from);
         let requests = plant.file.settings.request.iter().map(|request| request.get_ref());
@@ -99,7 +100,7 @@ impl Device {
             identity,
             product_name: settings.product_name.clone().unwrap_or_else(|| format!("Simulated {}", node.kind)),
             profile: plant.profile.clone(),
-            timing: Timing::new(settings, random),
+            timing: Timing::new(settings, reach, plant.file.settings.extremes, random),
             input_delay: match plant.file.settings.in_time_domain {
                 InTimeReading::PlusDelay => CYCLIC_DELAY,
                 InTimeReading::Exact => COMPENSATED_DELAY,
@@ -196,7 +197,7 @@ impl Device {
             _ => None,
         };
         self.leave_if_not_participated();
-        Vec::from_iter(event_answer.map(|(delay, frame)| (end + self.timing.delay(sent.rate, delay, Marks(0)), frame)))
+        Vec::from_iter(event_answer.map(|(delay, frame)| (self.timing.after(end, sent.rate, delay, Marks(0)), frame)))
     }
 
     /// Puts on the cable a frame that [`receive`](Self::receive) returned in `cycle`, unless that cycle is over.
@@ -225,7 +226,7 @@ impl Device {
                 warning: self.warning || self.parameters.voltage_is_low(),
                 alarm: self.alarm,
             };
-            frames.push((end + self.timing.delay(rate, CYCLIC_DELAY, time_domain), Frame::Cn(cn)));
+            frames.push((self.timing.after(end, rate, CYCLIC_DELAY, time_domain), Frame::Cn(cn)));
         }
         if self.state() != AccessState::Online {
             return frames;
@@ -235,7 +236,7 @@ impl Device {
             let words = self.fixed_inputs.as_deref().or(self.outputs()).unwrap_or_default().to_vec();
             let time_domain =
                 self.access.settings.in_time_domain + Marks(if self.has(Defect::LateInput) { 48 } else { 0 });
-            let start = end + self.timing.delay(rate, self.input_delay, time_domain);
+            let start = self.timing.after(end, rate, self.input_delay, time_domain);
             frames.push((start, Frame::In(In { src, points, words })));
         }
         let outputs = image.filter(|_| trigger.refresh).and_then(|image| self.pick_outputs(image));

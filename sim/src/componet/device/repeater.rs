@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use softphy_wire::componet::frame::Beacon;
-use softphy_wire::componet::{Frame, Marks};
+use softphy_wire::componet::{Frame, Marks, Rate};
 
 use super::Device;
 use super::timing::REPEAT_DELAY;
@@ -13,8 +13,8 @@ use crate::componet::cable::Transmission;
 impl Device {
     /// The copy on the repeater's own segment of a frame that it heard from the master's side.
     pub fn repeat_downstream(&self, sent: &Transmission) -> Option<Transmission> {
-        let arrival = self.timing.place(sent.rate) + self.repeat_delay(sent)?;
-        let copy = Transmission { start: sent.start + arrival, place: Picos(0), ..sent.clone() };
+        let start = self.repeats_at(sent.start + self.timing.place(sent.rate), sent.rate)?;
+        let copy = Transmission { start, place: Picos(0), ..sent.clone() };
         match sent.frame.as_deref()? {
             Frame::AEvent(event) | Frame::BEvent(event) if event.dst == self.node.mac => None,
             Frame::Beacon(beacon) if beacon.gate_count >= 2 => None,
@@ -23,7 +23,7 @@ impl Device {
                 let frame = Frame::Beacon(Beacon { last_repeater: self.node.address, gate_count, ..*beacon });
                 let marks = frame.to_marks(self.profile.line().crc_order).into();
                 // It must have all of a BEACON before it can change it.
-                Some(Transmission { frame: Some(Arc::new(frame)), marks, start: sent.end() + arrival, ..copy })
+                Some(Transmission { frame: Some(Arc::new(frame)), marks, start: copy.end(), ..copy })
             }
             _ => Some(copy),
         }
@@ -31,13 +31,13 @@ impl Device {
 
     /// The copy on the master's side of a frame that it heard on its own segment.
     pub fn repeat_upstream(&self, sent: &Transmission) -> Option<Transmission> {
-        let start = sent.start + sent.place + self.repeat_delay(sent)?;
+        let start = self.repeats_at(sent.start + sent.place, sent.rate)?;
         Some(Transmission { start, place: self.timing.place(sent.rate), ..sent.clone() })
     }
 
     /// `None` while it does not repeat (5.2.2.7.6, 5.3.4.6.1).
-    fn repeat_delay(&self, sent: &Transmission) -> Option<Picos> {
+    fn repeats_at(&self, arrival: Picos, rate: Rate) -> Option<Picos> {
         let repeats = self.is_connected() && self.state().is_participated() && self.access.beacon.gate_count < 2;
-        (repeats && sent.rate == self.access.rate).then(|| self.timing.delay(sent.rate, REPEAT_DELAY, Marks(0)))
+        (repeats && rate == self.access.rate).then(|| self.timing.after(arrival, rate, REPEAT_DELAY, Marks(0)))
     }
 }

@@ -5,7 +5,7 @@ use softphy_wire::componet::network::plant::DeviceSettings;
 use softphy_wire::componet::{Marks, Rate};
 
 use crate::Picos;
-use crate::componet::cable::longest_delay;
+use crate::componet::cable::{NS_PER_METRE, longest_delay};
 
 /// The least and the greatest of a MAC delay, in marks.
 pub type DelayRange = (f64, f64);
@@ -42,20 +42,35 @@ pub fn default_cn_time(rate: Rate, slot: u16, gate_count: u8) -> Marks {
 #[derive(Clone, Copy, Debug)]
 pub struct Timing {
     clock_ppm: f64,
-    /// 0 for the least of every delay, 1 for the greatest.
-    slowness: f64,
-    /// 0 at the master port, 1 at the end of the longest cable.
+    slowness: Slowness,
+    /// 0 at the master port, 1 at the end of the cable.
     position: f64,
+    /// The cable's length in metres, if the file gives it.
+    reach: Option<f64>,
+}
+
+/// Where a delay lies in its range.
+#[derive(Clone, Copy, Debug)]
+enum Slowness {
+    /// From 0 for the least to 1 for the greatest.
+    Steady(f64),
+    /// At either end, chosen for each frame from this seed.
+    Erratic(u64),
 }
 
 impl Timing {
     /// Draws whatever the file leaves open from the range that the standard allows.
-    pub fn new(settings: &DeviceSettings, random: &mut impl Rng) -> Self {
-        let drawn = [random.random_range(-500.0..=500.0), random.random(), random.random()];
-        let given = [&settings.clock_ppm, &settings.delay, &settings.position];
-        let [clock_ppm, slowness, position] =
-            std::array::from_fn(|index| given[index].as_ref().map_or(drawn[index], |value| *value.get_ref()));
-        Self { clock_ppm, slowness, position }
+    pub fn new(settings: &DeviceSettings, reach: Option<f64>, extremes: bool, random: &mut impl Rng) -> Self {
+        let [clock, delay, position] =
+            [(); 3].map(|()| random.random::<f64>()).map(|x| if extremes { x.round() } else { x });
+        let given = |value: &Option<toml::Spanned<f64>>| value.as_ref().map(|value| *value.get_ref());
+        let drawn = if extremes { Slowness::Erratic(random.random()) } else { Slowness::Steady(delay) };
+        Self {
+            clock_ppm: given(&settings.clock_ppm).unwrap_or(1000.0 * clock - 500.0),
+            slowness: given(&settings.delay).map_or(drawn, Slowness::Steady),
+            position: given(&settings.position).unwrap_or(position),
+            reach,
+        }
     }
 
     pub fn mark_ns(self, rate: Rate) -> f64 {
@@ -64,12 +79,16 @@ impl Timing {
 
     /// The cable's delay from the segment's master port.
     pub fn place(self, rate: Rate) -> Picos {
-        Picos::from_ns(longest_delay(rate).ns() * self.position)
+        Picos::from_ns(self.reach.map_or(longest_delay(rate).ns(), |metres| NS_PER_METRE * metres) * self.position)
     }
 
-    /// The time from a frame's end at the device to the start of its answer.
-    pub fn delay(self, rate: Rate, (least, most): DelayRange, time_domain: Marks) -> Picos {
-        let marks = f64::from(time_domain.0) + least + self.slowness * (most - least);
-        Picos::from_ns(marks * self.mark_ns(rate) + self.slowness * PHYSICAL_DELAY_NS)
+    /// When the device acts on something that reached it at `cause`.
+    pub fn after(self, cause: Picos, rate: Rate, (least, most): DelayRange, time_domain: Marks) -> Picos {
+        let slowness = match self.slowness {
+            Slowness::Steady(slowness) => slowness,
+            Slowness::Erratic(seed) => ((seed ^ cause.0).wrapping_mul(0x9E37_79B9_7F4A_7C15) >> 63) as f64,
+        };
+        let marks = f64::from(time_domain.0) + least + slowness * (most - least);
+        cause + Picos::from_ns(marks * self.mark_ns(rate) + slowness * PHYSICAL_DELAY_NS)
     }
 }

@@ -4,9 +4,9 @@ use std::collections::HashMap;
 
 use toml::Spanned;
 
-use super::schema::{File, Heading, NodeTable};
-use super::{IdentityField, Network, Node};
-use crate::componet::{Area, NodeKind, Points};
+use super::schema::{File, Heading, NodeTable, ScheduleKind};
+use super::{Cable, IdentityField, Network, Node};
+use crate::componet::{Area, MacId, NodeKind, Points};
 use crate::text::{FileError, Source};
 
 const FORMAT: u32 = 1;
@@ -46,8 +46,26 @@ pub fn network(source: &Source, file: &File) -> Result<Network, FileError> {
         path: source.path().to_owned(),
         rate: file.rate,
         policy: file.master.resolve(source, file.rate)?,
+        cycle: file.cycle.as_ref().map(|cycle| (cycle.get_ref().0, source.line_of(cycle.span()))),
+        conservative: file.schedule == ScheduleKind::Conservative,
+        cables: cables(source, file, &nodes)?,
         nodes,
     })
+}
+
+fn cables(source: &Source, file: &File, nodes: &[Node]) -> Result<Vec<(Option<MacId>, Cable, usize)>, FileError> {
+    let behind_repeaters = file.node.iter().zip(nodes).map(|(table, node)| (Some(node), &table.get_ref().cable));
+    let given = [(None, &file.cable)].into_iter().chain(behind_repeaters);
+    let check = |(feeder, cable): (Option<&Node>, &Spanned<Cable>)| match feeder {
+        Some(node) if node.kind != NodeKind::Repeater => {
+            Err(source.error(cable.span(), format!("{node} is not a repeater, so it has no cable of its own")))
+        }
+        _ if !cable.get_ref().has_sane_lengths() => {
+            Err(source.error(cable.span(), "a length is from 0 to 2000 metres"))
+        }
+        _ => Ok((feeder.map(|node| node.mac), cable.get_ref().clone(), source.line_of(cable.span()))),
+    };
+    given.filter_map(|(feeder, cable)| Some((feeder, cable.as_ref()?))).map(check).collect()
 }
 
 fn node(source: &Source, spanned: &Spanned<NodeTable>) -> Result<Node, FileError> {

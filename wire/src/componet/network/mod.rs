@@ -1,5 +1,6 @@
 //! The network file, which serves the master and the simulator alike. docs/network-file.md describes it.
 
+mod cable;
 mod check;
 pub mod plant;
 mod policy;
@@ -7,7 +8,9 @@ mod schema;
 
 use std::fmt;
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
+pub use cable::Cable;
 pub use policy::{IdentityField, InputsOnError, Policy, Unlisted};
 pub use schema::Value;
 
@@ -21,6 +24,11 @@ pub struct Network {
     rate: Rate,
     policy: Policy,
     nodes: Vec<Node>,
+    /// The fixed period, and its line.
+    cycle: Option<(Duration, usize)>,
+    conservative: bool,
+    /// Each with the repeater that feeds it, and its line.
+    cables: Vec<(Option<MacId>, Cable, usize)>,
 }
 
 /// One slave or repeater of a [`Network`].
@@ -70,7 +78,16 @@ impl Network {
 
     /// A network that lists no nodes, for looking at whatever is on the bus.
     pub fn empty(rate: Rate) -> Self {
-        Self { path: PathBuf::new(), rate, policy: Policy::default_for(rate), nodes: Vec::new() }
+        let (nodes, cables) = Default::default();
+        Self {
+            path: PathBuf::new(),
+            rate,
+            policy: Policy::default_for(rate),
+            nodes,
+            cycle: None,
+            conservative: false,
+            cables,
+        }
     }
 
     /// The same nodes at `rate`, under the default policy: what a survey needs of a network file.
@@ -79,6 +96,7 @@ impl Network {
         Self {
             rate,
             policy: Policy { message_timeout: self.policy.message_timeout, ..Policy::default_for(rate) },
+            cycle: None,
             ..self
         }
     }
@@ -112,5 +130,35 @@ impl Network {
     /// The node with this name.
     pub fn node(&self, name: &str) -> Option<&Node> {
         self.nodes.iter().find(|node| node.name == name)
+    }
+}
+
+/// For the planner and the simulator.
+#[doc(hidden)]
+impl Network {
+    pub fn fixed_cycle(&self) -> Option<(Duration, usize)> {
+        self.cycle
+    }
+
+    pub fn is_conservative(&self) -> bool {
+        self.conservative
+    }
+
+    /// The cable behind a repeater, or else the trunk's, if the file describes it.
+    pub fn cable(&self, behind: Option<MacId>) -> Option<&Cable> {
+        self.cables.iter().find(|(feeder, ..)| *feeder == behind).map(|(_, cable, _)| cable)
+    }
+
+    /// Every limit of tables 107 and 108 that a cable exceeds.
+    pub fn wiring_errors(&self) -> Vec<FileError> {
+        let excesses = self
+            .cables
+            .iter()
+            .flat_map(|(_, cable, line)| cable.excesses(self.rate).into_iter().zip(std::iter::repeat(*line)));
+        excesses.map(|(cause, line)| self.error(Some(line), cause)).collect()
+    }
+
+    pub fn error(&self, line: Option<usize>, cause: String) -> FileError {
+        FileError::new(&self.path, line, cause)
     }
 }

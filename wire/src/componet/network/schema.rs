@@ -5,6 +5,7 @@ use std::time::Duration;
 use serde::Deserialize;
 use toml::Spanned;
 
+use super::Cable;
 use super::plant::{DeviceSettings, PlantSettings};
 use super::policy::MasterTable;
 use crate::componet::{NodeKind, Rate};
@@ -24,6 +25,10 @@ pub struct File {
     #[serde(rename = "bus")]
     _bus: Option<String>,
     pub rate: Rate,
+    pub cycle: Option<Spanned<Time>>,
+    #[serde(default)]
+    pub schedule: ScheduleKind,
+    pub cable: Option<Spanned<Cable>>,
     #[serde(default)]
     pub master: MasterTable,
     #[serde(default)]
@@ -41,6 +46,7 @@ pub struct NodeTable {
     pub inputs: Option<Spanned<i64>>,
     pub outputs: Option<Spanned<i64>>,
     pub behind: Option<Spanned<String>>,
+    pub cable: Option<Spanned<Cable>>,
     pub initial: Option<Spanned<Value>>,
     pub vendor_id: Option<u16>,
     pub device_type: Option<u16>,
@@ -49,6 +55,14 @@ pub struct NodeTable {
     pub serial_number: Option<u32>,
     #[serde(default)]
     pub sim: DeviceSettings,
+}
+
+#[derive(Clone, Copy, Default, PartialEq, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum ScheduleKind {
+    #[default]
+    Tight,
+    Conservative,
 }
 
 /// A time with its unit, such as `"100ms"`.

@@ -37,6 +37,9 @@ pub struct PlantSettings {
     pub idle: IdleLevel,
     /// How the slaves read InTimeDomain.
     pub in_time_domain: InTimeReading,
+    /// Whatever a node's keys leave open lies at one end of its range or the other, and delays change ends from frame to
+    /// frame. Otherwise each is drawn once from its whole range.
+    pub extremes: bool,
     /// The wire profile that the devices follow, relative to this file.
     pub profile: Option<PathBuf>,
     /// What goes wrong, and when.

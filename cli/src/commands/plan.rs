@@ -1,0 +1,106 @@
+//! `softphy plan`
+
+use std::path::PathBuf;
+
+use anyhow::Result;
+use serde_json::json;
+use softphy::componet::{Network, Node, Schedule, Slot, SlotKind};
+
+use crate::json::microseconds;
+use crate::session::usage;
+use crate::{console, table, timeline};
+
+#[derive(clap::Args)]
+pub struct Arguments {
+    /// The network file
+    #[arg(value_name = "NET.toml")]
+    network: PathBuf,
+    /// Draw the cycle as a timeline
+    #[arg(long, value_name = "FILE")]
+    svg: Option<PathBuf>,
+    /// Print the result as JSON
+    #[arg(long)]
+    json: bool,
+}
+
+impl Arguments {
+    pub fn run(self) -> Result<()> {
+        let network = Network::load(&self.network)?;
+        let schedule = Schedule::new(&network)?;
+        if let Some(path) = &self.svg {
+            let drawing = timeline::draw(&network, &schedule).to_string();
+            std::fs::write(path, drawing).map_err(|error| usage(format!("{}: {error}", path.display())))?;
+        }
+        if self.json {
+            console::print(to_json(&network, &schedule))?;
+        } else {
+            console::print(to_text(&network, &schedule))?;
+        }
+        schedule.wiring_errors.iter().for_each(console::warn);
+        if schedule.wiring_errors.is_empty() { Ok(()) } else { Err(usage("the wiring exceeds the standard's limits")) }
+    }
+}
+
+pub fn frame_name(slot: &Slot) -> &'static str {
+    match slot.kind {
+        SlotKind::Out => "OUT",
+        SlotKind::Cn => "CN",
+        _ => "IN",
+    }
+}
+
+pub fn owner<'a>(network: &'a Network, slot: &Slot) -> Option<&'a Node> {
+    network.nodes().iter().find(|node| Some(node.mac) == slot.node)
+}
+
+fn to_text(network: &Network, schedule: &Schedule) -> String {
+    let row = |slot: &Slot| {
+        vec![
+            format!("{:.1}", microseconds(slot.start)),
+            format!("{:.1}", microseconds(slot.length)),
+            frame_name(slot).to_owned(),
+            slot.time_domain.map(|marks| marks.to_string()).unwrap_or_default(),
+            owner(network, slot).map(ToString::to_string).unwrap_or_default(),
+        ]
+    };
+    let rows: Vec<_> = schedule.slots.iter().map(row).collect();
+    let figures = [
+        ("cycle time", schedule.cycle_time),
+        ("with the largest event", schedule.event_cycle_time),
+        ("while a node joins", schedule.longest_cycle_time),
+        ("shortest fixed period", schedule.shortest_period),
+        ("worst input latency", schedule.input_latency),
+        ("worst output latency", schedule.output_latency),
+    ];
+    format!(
+        "{}\n\n{}\n\nAt {}. The latencies are the bus's alone: add the USB link's and the devices' own.",
+        table::format(&["start µs", "length µs", "frame", "time domain", "node"], &rows),
+        figures.map(|(name, time)| format!("{name:24}{:10.1} µs", microseconds(time))).join("\n"),
+        network.rate(),
+    )
+}
+
+fn to_json(network: &Network, schedule: &Schedule) -> serde_json::Value {
+    let slot = |slot: &Slot| {
+        json!({
+            "frame": frame_name(slot),
+            "name": owner(network, slot).map(|node| &node.name),
+            "mac": slot.node.map(|mac| mac.get()),
+            "start_us": microseconds(slot.start),
+            "length_us": microseconds(slot.length),
+            "time_domain": slot.time_domain,
+        })
+    };
+    json!({
+        "bus": "componet",
+        "rate": network.rate().to_string(),
+        "cycle_time_us": microseconds(schedule.cycle_time),
+        "event_cycle_time_us": microseconds(schedule.event_cycle_time),
+        "longest_cycle_time_us": microseconds(schedule.longest_cycle_time),
+        "shortest_period_us": microseconds(schedule.shortest_period),
+        "input_latency_us": microseconds(schedule.input_latency),
+        "output_latency_us": microseconds(schedule.output_latency),
+        "slots": schedule.slots.iter().map(slot).collect::<Vec<_>>(),
+        "wiring_errors": schedule.wiring_errors.iter().map(ToString::to_string).collect::<Vec<_>>(),
+    })
+}

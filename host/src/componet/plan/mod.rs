@@ -1,0 +1,150 @@
+//! The time domains of a network (5.6.3).
+//!
+//! Times are marks after the end of OUT or TRG, as a node on the trunk counts them. They leave out the slave's fixed
+//! delay of 26 marks, which moves all IN frames alike, so the slots hold whether or not devices add it to InTimeDomain.
+
+mod outputs;
+mod schedule;
+mod silence;
+mod timing;
+
+use std::time::Duration;
+
+use softphy_wire::componet::board::FILLER_ROOM;
+use softphy_wire::componet::frame::length;
+use softphy_wire::componet::network::{Cable, Network, Node};
+use softphy_wire::componet::{MacId, Marks};
+use softphy_wire::text::FileError;
+
+pub use schedule::{Schedule, Slot, SlotKind};
+pub use timing::{CN_ADDRESS_MASK, CN_GROUP, MAX_DEPTH, Timing, group_of};
+use timing::{FREQUENCY_VARIATION, SLAVE_FIXED_DELAY, for_depth};
+
+/// The most that a fixed period may leave the bus idle, well inside the 30 ms of 9.4.3.1.4.
+const LONGEST_REST: Duration = Duration::from_millis(20);
+/// From this period on, a BEACON may be due in every cycle, and so must fit beside an event.
+const BEACON_IN_EVERY_CYCLE: Duration = Duration::from_millis(25);
+
+/// Where one node sends its inputs and finds its outputs.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Place {
+    /// The earliest start of its IN frame on the trunk, and the latest end.
+    pub slot: (Marks, Marks),
+    pub in_time_domain: Marks,
+    /// The number of its first output point in the OUT frame.
+    pub first_output: usize,
+}
+
+impl Place {
+    /// Whether an IN frame that ended at `end` lay in the slot, under either reading of InTimeDomain.
+    pub fn holds(&self, end: f64, points: u16) -> bool {
+        const TOLERANCE: f64 = 4.0;
+        let earliest = f64::from((self.slot.0 + length::input(points)).0) / FREQUENCY_VARIATION;
+        (earliest - TOLERANCE..=f64::from(self.slot.1.0) + SLAVE_FIXED_DELAY + TOLERANCE).contains(&end)
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Plan {
+    pub timing: Timing,
+    /// In the order of the network's nodes.
+    pub places: Vec<Place>,
+    pub out_words: usize,
+    /// The window of a cycle with I/O refresh.
+    pub window: Marks,
+    pub period: Option<Duration>,
+}
+
+impl Plan {
+    /// Fails if the file asks for times that the network cannot keep.
+    pub fn new(network: &Network) -> Result<Self, FileError> {
+        let (timing, nodes) = (Timing(network.rate()), network.nodes());
+        let mut places = vec![Place::default(); nodes.len()];
+        // Neighbours on one segment need the least guard. Clock error grows with time, so short frames go first.
+        let mut order: Vec<usize> = (0..nodes.len()).filter(|&index| nodes[index].inputs > 0).collect();
+        order.sort_by_key(|&index| (nodes[index].behind, nodes[index].inputs, nodes[index].mac));
+
+        let mut start = timing.cn_domain_end();
+        let mut end = start;
+        for (position, &index) in order.iter().enumerate() {
+            let (node, frame) = (&nodes[index], length::input(nodes[index].inputs));
+            let (guard, fluctuation) = guards(network, node, order.get(position + 1).map(|&next| &nodes[next]));
+            places[index].slot = (start, timing.next_slot(start, frame, fluctuation));
+            places[index].in_time_domain = for_depth(start, node.depth);
+            end = places[index].slot.1 + Marks(SLAVE_FIXED_DELAY as u32);
+            start = timing.next_slot(start, frame, guard);
+        }
+        let out_words = outputs::place_outputs(nodes, &mut places);
+        let period = network.fixed_cycle().map(|(period, _)| period);
+        let plan = Self { timing, places, out_words, window: timing.window(end), period };
+        plan.check_times(network).map(|()| plan)
+    }
+
+    /// A cycle that carries no event. The sequencer takes one mark to start a frame.
+    pub fn plain_cycle(&self) -> Marks {
+        length::out(self.out_words) + self.window + Marks(1)
+    }
+
+    /// The shortest fixed period, in whole microseconds: every cycle must have room for an event.
+    pub fn shortest_period(&self) -> Duration {
+        // The driver may lead and trail each of three frames.
+        let with_event = self.plain_cycle() + self.timing.longest_event() + Marks(3 * 5);
+        let beacon =
+            if self.timing.0.duration_of(with_event) >= BEACON_IN_EVERY_CYCLE { FILLER_ROOM } else { Marks(0) };
+        Duration::from_micros(self.timing.0.duration_of(with_event + beacon).as_nanos().div_ceil(1000) as u64)
+    }
+
+    /// From one change of the image until every node has it, at the worst.
+    pub fn longest_cycle(&self) -> Duration {
+        let (rate, out) = (self.timing.0, length::out(self.out_words));
+        let free_running = rate.duration_of(self.plain_cycle() + self.timing.longest_extension());
+        free_running.max(self.period.unwrap_or_default()) + rate.duration_of(out)
+    }
+
+    fn check_times(&self, network: &Network) -> Result<(), FileError> {
+        if let Some((period, line)) = network.fixed_cycle() {
+            let shortest = self.shortest_period();
+            let longest = Duration::from_micros(
+                (self.timing.0.duration_of(self.plain_cycle()) + LONGEST_REST).as_micros() as u64,
+            );
+            if period < shortest {
+                let cause =
+                    format!("a cycle of {period:?} is too short: the shortest possible is {}us", shortest.as_micros());
+                return Err(network.error(Some(line), cause));
+            }
+            if period > longest {
+                let cause = format!(
+                    "a cycle of {period:?} leaves the bus idle too long: the longest is {}us",
+                    longest.as_micros()
+                );
+                return Err(network.error(Some(line), cause));
+            }
+        }
+        // A connection times out after four packet rates (5.3.4.2.2).
+        match network.policy().packet_rate.filter(|&rate| 3 * rate < self.longest_cycle()) {
+            Some(rate) => {
+                let cause =
+                    format!("a packet_rate of {rate:?} would time out in a cycle of {:?}", self.longest_cycle());
+                Err(network.error(None, cause))
+            }
+            None => Ok(()),
+        }
+    }
+}
+
+/// How much later than the earliest a node's frame may be: against the `next` node's, and against the master's clock.
+///
+/// Two nodes on one segment hear the same copy of the OUT frame, and their frames travel the same cables upstream. Only
+/// their own segment, their own delay, and each repeater's variation from one frame to the next can differ.
+fn guards(network: &Network, node: &Node, next: Option<&Node>) -> (f64, f64) {
+    let timing = Timing(network.rate());
+    if network.is_conservative() {
+        return (timing.fluctuation(MAX_DEPTH), timing.fluctuation(MAX_DEPTH));
+    }
+    let feeder = |mac: &Option<MacId>| Some(network.nodes().iter().find(|other| Some(other.mac) == *mac)?.behind);
+    let round_trip = |segment| timing.round_trip(network.cable(segment).map(Cable::reach));
+    let cables: f64 = std::iter::successors(Some(node.behind), feeder).map(round_trip).sum();
+    let fluctuation = timing.variation() * f64::from(1 + 2 * node.depth) + cables;
+    let among_neighbours = timing.variation() * f64::from(1 + node.depth) + round_trip(node.behind);
+    (if next.is_some_and(|next| next.behind == node.behind) { among_neighbours } else { fluctuation }, fluctuation)
+}
