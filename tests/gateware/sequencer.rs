@@ -39,7 +39,7 @@ fn cycles_start_with_trg_until_there_is_an_image_and_keep_their_window() {
         bench.run(ms(1));
     }
     for pair in bench.bursts.windows(2) {
-        assert!((300.0..=301.0).contains(&gap_in_marks(&bench, &pair[0], &pair[1])));
+        assert!((301.0..=301.5).contains(&gap_in_marks(&bench, &pair[0], &pair[1])));
     }
     assert_eq!(images(bench.take_sent()), [None, Some(vec![]), Some(vec![0xBEEF]), Some(vec![0xA5C3; 80]), None]);
 }
@@ -103,7 +103,7 @@ fn a_beacon_breaks_a_long_silence_without_moving_the_next_cycle() {
     let types: Vec<_> = cycle.iter().map(|burst| bench.decode(burst).type_name()).collect();
     assert_eq!(types, ["TRG", "BEACON", "BEACON", "TRG"]);
     assert!((1000.0..=1003.0).contains(&gap_in_marks(&bench, &cycle[1], &cycle[2])));
-    assert!((3400.0..=3401.0).contains(&gap_in_marks(&bench, &cycle[0], &cycle[3])));
+    assert!((3401.0..=3401.5).contains(&gap_in_marks(&bench, &cycle[0], &cycle[3])));
 }
 
 #[test]
@@ -210,5 +210,7 @@ fn the_watchdog_idles_the_outputs_and_only_resume_restarts_them() {
     assert!(bench.next_status().tripped);
 
     bench.send(Command::bare(command_code::RESUME));
-    assert_eq!(feed(&mut bench, 3), [None, Some(vec![7])]);
+    bench.run(ms(1));
+    assert_eq!(images(bench.take_sent()), [None], "an image from before the resume must not run");
+    assert_eq!(feed(&mut bench, 3).last(), Some(&Some(vec![7])));
 }

@@ -116,15 +116,47 @@ fn the_faults_that_meet_the_gateware_itself() {
 
 #[test]
 fn a_jammed_or_lossy_start_leaves_no_node_in_communication_fault() {
-    for (kind, keys) in
-        [("babble", "node = 'horn'"), ("link-drop", "probability = 0.03"), ("bit-errors", "probability = 0.004")]
-    {
+    for (kind, keys) in [
+        ("babble", "node = 'horn'"),
+        ("link-drop", "probability = 0.03"),
+        ("bit-errors", "probability = 0.004"),
+        ("bit-errors", "probability = 0.02"),
+        ("bit-errors", "probability = 0.035"),
+    ] {
         let file = example("demo.toml") + &fault(kind, &format!("at = '100ms'; for = '2s'; {keys}"));
         let rig = Rig::start(On::StandIn, &file, &file);
         rig.run_to(5000);
         assert!(rig.simulator.node_states().iter().all(|(_, state)| *state == AccessState::Online), "{kind}");
         assert_eq!(rig.master.is_online(), Ok(true), "{kind}");
     }
+}
+
+#[test]
+fn a_node_that_does_not_come_back_with_the_board_is_reported() {
+    let faults = fault("board-reset", "at = '600ms'; for = '1ms'") + &fault("unplug", "node = 'door'; at = '700ms'");
+    let rig = Rig::online(On::StandIn, &(example("demo.toml") + &faults));
+    rig.run_to(1100);
+    assert!(rig.master.wait_online().unwrap_err().to_string().contains("door (bit-in 0): discovery failed"));
+}
+
+#[test]
+fn a_link_that_spoils_every_cycle_is_reported_and_does_not_hang_the_stop() {
+    let file = example("full384.toml") + &fault("link-drop", "at = '1500ms'; probability = 0.01");
+    let (patient, hasty) = (Rig::online(On::StandIn, &file), Rig::online(On::StandIn, &file));
+    hasty.run_to(1600);
+    assert!(hasty.master.stop().unwrap_err().to_string().contains("it did not confirm the stop"));
+    patient.run_to(2700);
+    assert_eq!(patient.told(LinkLost), ["lost the board: the link loses records in every cycle"]);
+}
+
+#[test]
+fn a_connection_that_timed_out_in_a_short_outage_is_allocated_again() {
+    let file = example("demo.toml").replace("\"4M\"", "'1.5M'")
+        + &table("[master]", "packet_rate = '5ms'")
+        + &fault("noise", "at = '700ms'; for = '21ms'");
+    let rig = Rig::online(On::StandIn, &file);
+    rig.run_to(800);
+    assert_eq!(rig.seen().outputs_of("lamps"), [Some(vec![0]), None, Some(vec![0])]);
 }
 
 #[test]

@@ -49,6 +49,23 @@ fn messages_of_any_size_are_fragmented_in_both_directions() {
 }
 
 #[test]
+fn the_largest_message_also_crosses_the_largest_network() {
+    let rig = Rig::online(On::StandIn, &example("full384.toml"));
+    rig.master.request("word_in_9", &Request::set(SCRATCH, &octets(65_535)).with_epath()).unwrap();
+    assert_eq!(rig.master.get("word_in_9", SCRATCH).unwrap(), octets(65_535));
+}
+
+#[test]
+fn stopping_fails_a_request_under_way_and_still_releases_its_node() {
+    let rig = Rig::online(On::StandIn, &example("demo.toml"));
+    let pending = rig.master.submit("gripper", &Request::set(SCRATCH, &octets(60_000))).unwrap();
+    rig.master.wait(ms(10)).unwrap();
+    rig.master.stop().unwrap();
+    assert_eq!(pending.wait().unwrap_err().to_string(), "gripper (word-mix 3): the master is stopping");
+    assert_eq!(rig.master.error_log(), []);
+}
+
+#[test]
 fn a_long_message_survives_bit_errors_and_16_ms_of_latency() {
     let noisy = table("[sim]", "latency = '16ms'") + &fault("bit-errors", "at = '900ms'; probability = 0.0002");
     let rig = Rig::online(On::StandIn, &(example("demo.toml") + &noisy));

@@ -58,6 +58,24 @@ fn the_application_watchdog_stops_the_outputs_of_a_hung_application() {
 }
 
 #[test]
+fn outputs_do_not_start_for_an_application_that_hung_during_the_start() {
+    let file = demo("application_watchdog = '30ms'", "");
+    let rig = Rig::start(On::StandIn, &file, &file);
+    rig.run_to(700);
+    assert_eq!((rig.events(EventKind::OutputsStopped).len(), rig.seen().outputs.len()), (1, 0));
+}
+
+#[test]
+fn a_node_without_inputs_is_supervised_however_long_the_cycle() {
+    let rig = Rig::online(
+        On::StandIn,
+        &demo("", &fault("unplug", "node = 'horn'; at = '2500ms'")).replace("\"4M\"", "'93.75k'"),
+    );
+    rig.run_to(3000);
+    assert_eq!(rig.told(EventKind::NodeLost), ["horn (bit-out 1): supervision failed: it missed 3 CN frames in a row"]);
+}
+
+#[test]
 fn with_manual_start_inputs_flow_and_outputs_wait_for_run_with_their_initial_values() {
     let file = demo("manual_start = true", &node("press", "word-out", 9, "outputs = 32; initial = 0x1_0002"));
     let rig = Rig::online(On::StandIn, &file);

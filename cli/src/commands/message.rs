@@ -56,7 +56,7 @@ pub struct AnyService {
 
 #[derive(clap::Args)]
 struct Common {
-    /// The value's type: hex, bool, sint, int, dint, lint, usint, uint, udint, ulint, real, lreal or string
+    /// The value's type: hex, bool, sint, int, dint, lint, usint, uint, udint, ulint, real, lreal, string or revision
     /// [default: the standard's type for the attribute, or else hex]
     #[arg(long = "as", value_name = "TYPE")]
     data_type: Option<DataType>,

@@ -7,7 +7,9 @@ use std::sync::mpsc::Receiver;
 
 use anyhow::{Context, Result, bail};
 use serde_json::json;
-use softphy::componet::{Event, Inputs, MacId, Master, Mode, Network, NodeReport, NodeState, Schedule, Status};
+use softphy::componet::{
+    Event, EventKind, Inputs, MacId, Master, Mode, Network, NodeReport, NodeState, Schedule, Status,
+};
 use softphy_wire::componet::network::Value;
 
 use crate::session::{PortArguments, SLICE, Session, ask_referee, usage};
@@ -83,7 +85,7 @@ impl Arguments {
             }
             console::print(result)?;
         } else {
-            console::print(outcome.to_text(&network, &outputs))?;
+            console::print(outcome.to_text(&network, &outputs, self.allow_unconfirmed_profile))?;
         }
         simulator.as_ref().map_or(Ok(()), |simulator| simulator.finish_vcd()).context("cannot write the VCD file")?;
         ask_referee(simulator.as_ref()).and(exchanged).and(stopped)?;
@@ -118,8 +120,10 @@ impl Arguments {
             // Without a count to reach, the others run while the master keeps looking.
             master.is_online().or_else(|error| if self.cycles.is_none() { Ok(true) } else { Err(error) })
         });
-        if !online? {
-            return Ok(());
+        match (online?, self.cycles) {
+            (true, _) => {}
+            (false, None) => return Ok(()),
+            (false, Some(_)) => bail!("interrupted before the network was online"),
         }
         if self.names {
             outcome.names = session.product_names(network.nodes().iter().map(|node| node.mac))?.into_iter().collect();
@@ -175,12 +179,15 @@ impl Outcome {
         result
     }
 
-    fn to_text(&self, network: &Network, outputs: &[(String, Vec<u16>)]) -> String {
+    fn to_text(&self, network: &Network, outputs: &[(String, Vec<u16>)], allow_unconfirmed: bool) -> String {
+        let held = !allow_unconfirmed && self.errors.iter().any(|event| event.kind == EventKind::UnconfirmedProfile);
         let row = |node: &NodeReport| {
             let listed = node.name.as_ref().and_then(|name| network.node(name));
             let output = listed.map(|listed| {
                 let set = outputs.iter().rfind(|(name, _)| *name == listed.name);
-                words::format(set.map_or(&listed.initial, |(_, words)| words), listed.outputs)
+                let words = set.map_or(&listed.initial, |(_, words)| words);
+                let is_held = held && words.iter().any(|&word| word != 0);
+                words::format(words, listed.outputs) + if is_held { " (held at 0)" } else { "" }
             });
             let input = self.input(node).filter(|(words, _)| !words.is_empty());
             let input =

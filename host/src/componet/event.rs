@@ -57,7 +57,7 @@ pub enum EventKind {
     LineErrors,
     /// Records or commands were lost on the link. This is reported at most once a second.
     LinkErrors,
-    /// The board has stopped answering. When it is back, outputs stay idle until they are asked to run.
+    /// The board has stopped answering. Outputs that were running stay idle until they are asked to run again.
     LinkLost,
     /// A watchdog or `stop_on_error` has put the outputs idle, until they are asked to run.
     OutputsStopped,

@@ -45,7 +45,7 @@ pub struct Status {
     pub crc_errors: u64,
     /// Frames damaged in any other way.
     pub code_errors: u64,
-    /// Records from the board that were dropped or damaged. One loss counts at most 255.
+    /// Records from the board that were dropped or damaged. Of a long loss outside the board, only a part is counted.
     pub lost_records: u64,
     /// Commands that reached the board damaged, and were sent again.
     pub damaged_commands: u64,

@@ -41,6 +41,13 @@ pub struct Cycle {
     pub damage: Vec<Duration>,
 }
 
+impl Cycle {
+    /// Damage is stamped where it ends, so any before the first good IN frame may have covered a CN slot.
+    pub fn may_hide_cn_frames(&self) -> bool {
+        self.damage.first().is_some_and(|damage| self.inputs.first().is_none_or(|(input, _)| damage < input))
+    }
+}
+
 #[derive(Clone, Debug)]
 pub enum Outcome {
     /// The node that was asked answered with this frame.
@@ -213,10 +220,14 @@ impl<Errand> Sequencer<Errand> {
                 let counter = u16::from_le_bytes([low, high]);
                 let previous = self.cycle_counter.replace(counter).unwrap_or(counter.wrapping_sub(1));
                 self.cycle_number += u64::from(counter.wrapping_sub(previous));
-                if let Some(cycle) = self.cycle.take() {
+                // A loss of exactly 256 records leaves no gap in their numbers, but this end is then too late.
+                let longest = self.settings.rate.duration_of(self.settings.window + Marks(64));
+                if let Some(cycle) =
+                    self.cycle.take().filter(|cycle| (cycle.triggered..=cycle.triggered + longest).contains(&time))
+                {
                     let cycle = Cycle { number: self.cycle_number, ..cycle };
                     if self.on_board.front().is_some_and(|(_, asked, _)| asked.is_none()) {
-                        self.outcome = Outcome::Probed(Cycle { inputs: Vec::new(), ..cycle.clone() });
+                        self.outcome = Outcome::Probed(cycle.clone());
                     }
                     reports.push(Report::Cycle(cycle));
                 }

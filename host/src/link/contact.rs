@@ -50,6 +50,11 @@ impl Contact {
         (self.state, self.silent_for) = (State::Up, Duration::ZERO);
     }
 
+    pub fn lose(&mut self, cause: String) {
+        (self.state, self.silent_for, self.since_greeting) =
+            (State::Reconnecting { cause }, Duration::ZERO, Duration::ZERO);
+    }
+
     /// Takes a read that brought `bytes` bytes but no record of use.
     pub fn nothing_heard(&mut self, waited: Duration, bytes: usize, failure: Option<String>) -> Result<Verdict, Error> {
         self.silent_for += waited;
@@ -59,9 +64,9 @@ impl Contact {
         match &self.state {
             State::Up if out_of_patience || failure.is_some() => {
                 let cause = failure.unwrap_or_else(|| format!("silent for {:?}", self.patience));
-                self.state = State::Reconnecting { cause: cause.clone() };
-                self.since_greeting = Duration::ZERO;
-                Ok(Verdict::Lost { cause, after: std::mem::take(&mut self.silent_for) })
+                let after = self.silent_for;
+                self.lose(cause.clone());
+                Ok(Verdict::Lost { cause, after })
             }
             State::Up => Ok(Verdict::Wait),
             State::Connecting if out_of_patience || failure.is_some() => {

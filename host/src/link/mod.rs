@@ -47,6 +47,7 @@ pub struct Link {
     /// `None` until the board has answered a hello.
     next_record: Option<u8>,
     status: Status,
+    gaps_since_status: u64,
     pub counters: LinkCounters,
 }
 
@@ -62,6 +63,7 @@ impl Link {
             clock: BoardClock::default(),
             next_record: None,
             status: Status::default(),
+            gaps_since_status: 0,
             counters: LinkCounters::default(),
         };
         link.greet();
@@ -115,7 +117,7 @@ impl Link {
                 self.take_record(record, &mut incoming)?;
             }
         }
-        let deaf = self.outbox.is_ignored().then(|| "it takes no commands".to_owned());
+        let deaf = self.outbox.is_ignored(self.clock.now()).then(|| "it takes no commands".to_owned());
         if !incoming.is_empty() && deaf.is_none() {
             self.contact.heard();
             return Ok(incoming);
@@ -133,6 +135,12 @@ impl Link {
             }
         }
         Ok(incoming)
+    }
+
+    /// Takes the board for lost although it still talks, and greets it anew.
+    pub fn start_over(&mut self, cause: &str) {
+        self.contact.lose(cause.to_owned());
+        self.greet();
     }
 
     fn greet(&mut self) {
@@ -154,7 +162,9 @@ impl Link {
         };
         self.next_record = Some(record.sequence.wrapping_add(1));
         if record.sequence != expected {
-            self.counters.lost_records += u64::from(record.sequence.wrapping_sub(expected));
+            let missing = u64::from(record.sequence.wrapping_sub(expected));
+            self.counters.lost_records += missing;
+            self.gaps_since_status += missing;
             self.clock.distrust();
             incoming.push(Incoming::Gap);
         }
@@ -164,6 +174,9 @@ impl Link {
                 // A repeated hello clears the board's counter, which must not look like 65,000 more.
                 let damaged = (status.damaged_commands.wrapping_sub(self.status.damaged_commands) as i16).max(0) as u64;
                 self.counters.damaged_commands += damaged;
+                // The gaps count a long run of dropped records only modulo 256.
+                let dropped = (status.dropped_records.wrapping_sub(self.status.dropped_records) as i16).max(0) as u64;
+                self.counters.lost_records += dropped.saturating_sub(std::mem::take(&mut self.gaps_since_status));
                 self.outbox.acknowledge(status.next_command, damaged > 0, self.clock.now());
                 self.status = status;
                 incoming.push(Incoming::Status(status));

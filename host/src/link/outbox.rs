@@ -10,8 +10,8 @@ use softphy_wire::link::Command;
 const WINDOW: usize = 120;
 /// Longer than a round trip with 16 ms of latency.
 const RESEND_AFTER: Duration = Duration::from_millis(50);
-/// Timeouts in a row after which the board counts as deaf.
-const MOST_TIMEOUTS: u32 = 40;
+/// The board counts as deaf after this many tries in vain, if they have taken this long.
+const GIVE_UP_AFTER: (u32, Duration) = (30, Duration::from_secs(2));
 /// Offers are turned down while this much is still waiting to cross the wire.
 const LONGEST_BACKLOG: Duration = Duration::from_millis(2);
 
@@ -28,7 +28,8 @@ pub struct Outbox {
     /// The sequence number of the first of them.
     sequence: u8,
     delivered: u64,
-    timeouts: u32,
+    /// Tries since the last acknowledgement, and when the first was.
+    retries: (u32, Duration),
     resend_at: Duration,
     /// A hello, which goes before everything.
     bytes: Vec<u8>,
@@ -45,7 +46,7 @@ impl Outbox {
             written: 0,
             sequence: 0,
             delivered: 0,
-            timeouts: 0,
+            retries: (0, Duration::ZERO),
             resend_at: Duration::ZERO,
             bytes: Vec::new(),
             offered: Vec::new(),
@@ -57,7 +58,7 @@ impl Outbox {
     pub fn restart(&mut self, hello: &Command) {
         self.offered.clear();
         self.delivered += self.unacknowledged.drain(..).len() as u64;
-        (self.written, self.sequence, self.timeouts, self.bytes) = (0, 0, 0, hello.to_bytes(0));
+        (self.written, self.sequence, self.retries.0, self.bytes) = (0, 0, 0, hello.to_bytes(0));
     }
 
     pub fn push(&mut self, command: Command) -> Receipt {
@@ -85,17 +86,17 @@ impl Outbox {
             self.written = self.written.saturating_sub(count);
             self.sequence = next;
             self.delivered += count as u64;
-            self.timeouts = 0;
+            self.retries.0 = 0;
             self.resend_at = now.max(self.wire_free_at) + RESEND_AFTER;
         }
         if self.written > 0 && (damage || now >= self.resend_at) && self.wire_free_at <= now + LONGEST_BACKLOG {
-            self.timeouts += u32::from(!damage);
+            self.retries = (self.retries.0 + 1, if self.retries.0 == 0 { now } else { self.retries.1 });
             self.written = 0;
         }
     }
 
-    pub fn is_ignored(&self) -> bool {
-        self.timeouts >= MOST_TIMEOUTS
+    pub fn is_ignored(&self, now: Duration) -> bool {
+        self.retries.0 >= GIVE_UP_AFTER.0 && now >= self.retries.1 + GIVE_UP_AFTER.1
     }
 
     pub fn take_bytes(&mut self, now: Duration) -> Vec<u8> {

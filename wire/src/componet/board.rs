@@ -29,7 +29,7 @@ pub enum NetworkIndicator {
     FlashingRed = 6,
 }
 
-/// Everything that the host sets in the gateware. The default is its state after a hello.
+/// Everything that the host sets in the gateware. The default is disarmed, as the board is after a hello.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Settings {
     /// The data rate.

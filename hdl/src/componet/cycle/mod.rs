@@ -58,7 +58,8 @@ impl Logic for Cycle {
     #[hdl_gen]
     fn update(&mut self) {
         clock!(self, clock, image, sweep, jobs, watchdog, pacer, sequencer, source);
-        self.image.clear.next = self.clear.val();
+        // No image from before or during a watchdog stop may run after it.
+        self.image.clear.next = self.clear.val() || self.watchdog.tripped.val();
         self.image.write_data.next = self.payload.val();
         self.image.write.next = self.write.val().outputs;
         self.image.commit.next = self.commit.val().outputs;
@@ -91,11 +92,11 @@ impl Logic for Cycle {
         self.tripped.next = self.watchdog.tripped.val();
 
         self.pacer.pace.next = self.pace.val();
+        self.pacer.new_cycle.next = self.sequencer.new_cycle.val();
         self.pacer.mark.next = self.progress.val().mark;
         self.pacer.line_active.next = self.line_active.val();
         self.sequencer.silent_too_long.next = self.pacer.silent_too_long.val();
         self.sequencer.cycle_may_start.next = self.pacer.cycle_may_start.val();
-        self.sequencer.periodic.next = self.pacer.periodic.val();
 
         self.sequencer.clear.next = self.clear.val();
         self.sequencer.millisecond.next = self.millisecond.val();

@@ -2,36 +2,33 @@
 
 use rust_hdl::prelude::*;
 
-use crate::common::Divider;
 use crate::componet::settings::Pace;
 
 /// `silent_too_long` is high once `line_active` has not pulsed for the longest silence. At 93.75 kbit/s the slots of
 /// missing nodes can add up to more than the 30 ms of 9.4.3.1.4.
 ///
-/// `cycle_may_start` pulses once a period while `periodic`, and is always high otherwise.
+/// `cycle_may_start` falls after `new_cycle`, and rises again so that the next comes one period later, to the clock.
 #[derive(LogicBlock, Default)]
 pub struct Pacer {
     pub clock: Signal<In, Clock>,
     pub pace: Signal<In, Pace>,
     pub mark: Signal<In, Bit>,
+    pub new_cycle: Signal<In, Bit>,
     pub line_active: Signal<In, Bit>,
     pub silent_too_long: Signal<Out, Bit>,
-    pub periodic: Signal<Out, Bit>,
     pub cycle_may_start: Signal<Out, Bit>,
     heard: DFF<Bit>,
     silence_left: DFF<Bits<13>>,
     silence_limited: DFF<Bit>,
     overdue: DFF<Bit>,
-    period: Divider<25>,
-    has_period: DFF<Bit>,
-    due: DFF<Bit>,
+    period_left: DFF<Bits<25>>,
+    early: DFF<Bit>,
 }
 
 impl Logic for Pacer {
     #[hdl_gen]
     fn update(&mut self) {
-        dff_setup!(self, clock, heard, silence_left, silence_limited, overdue, has_period, due);
-        clock!(self, clock, period);
+        dff_setup!(self, clock, heard, silence_left, silence_limited, overdue, period_left, early);
         self.heard.d.next = self.line_active.val();
         if self.heard.q.val() {
             self.silence_left.d.next = self.pace.val().longest_silence;
@@ -45,12 +42,14 @@ impl Logic for Pacer {
         }
         self.silent_too_long.next = self.overdue.q.val();
 
-        self.has_period.d.next = self.pace.val().period_clocks != 0;
-        self.period.period.next = self.pace.val().period_clocks;
-        self.period.first.next = self.pace.val().period_clocks;
-        self.period.restart.next = !self.has_period.q.val();
-        self.due.d.next = self.period.tick.val() || !self.has_period.q.val();
-        self.periodic.next = self.has_period.q.val();
-        self.cycle_may_start.next = self.due.q.val();
+        if self.new_cycle.val() {
+            self.period_left.d.next = self.pace.val().period_clocks;
+            self.early.d.next = self.pace.val().period_clocks != 0;
+        } else if self.early.q.val() {
+            self.period_left.d.next = self.period_left.q.val() - 1;
+            // The way round through the sequencer takes three clocks.
+            self.early.d.next = self.period_left.q.val() != 3;
+        }
+        self.cycle_may_start.next = !self.early.q.val();
     }
 }

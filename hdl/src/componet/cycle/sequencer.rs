@@ -46,7 +46,7 @@ pub struct Cue {
     /// The clock before `start`.
     pub preparing: Bit,
     pub start: Bit,
-    /// Count marks from now: a reply has come, or a fixed period begins.
+    /// Count marks from now: a reply has come, or a cycle begins.
     pub retime: Bit,
 }
 
@@ -61,7 +61,6 @@ pub struct Sequencer {
     pub schedule: Signal<In, Schedule>,
     pub backlog: Signal<In, Bits<3>>,
     pub silent_too_long: Signal<In, Bit>,
-    pub periodic: Signal<In, Bit>,
     pub cycle_may_start: Signal<In, Bit>,
     pub job: Signal<In, Job>,
     pub progress: Signal<In, Progress>,
@@ -227,7 +226,7 @@ impl Logic for Sequencer {
                 } else if self.cycle_may_start.val() {
                     self.cued.d.next.trigger = true;
                     self.cued.d.next.probing = self.probe_waiting.q.val() && !self.link_behind.q.val();
-                    self.cued.d.next.retime = self.periodic.val();
+                    self.cued.d.next.retime = true;
                     self.began_cycle.d.next = true;
                     self.job_allowed.d.next = true;
                     self.beacon_sent.d.next = false;

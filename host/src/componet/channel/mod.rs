@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use softphy_wire::cip::CipStatus;
 use softphy_wire::componet::fragment::{self, Reassembler, Received};
-use softphy_wire::componet::frame::{Event, EventCommand};
+use softphy_wire::componet::frame::{Event, EventCommand, MAX_EVENT_WORDS};
 use softphy_wire::componet::message::{Body, Envelope, MAX_SERVICE_DATA, Message, Request};
 use softphy_wire::componet::{Frame, MacId, Profile};
 
@@ -18,6 +18,8 @@ const LONGEST_BUSY: Duration = Duration::from_secs(2);
 const POLL_INTERVALS: (Duration, Duration) = (Duration::from_micros(500), Duration::from_millis(32));
 /// Polls for the rest of a long message are queued ahead, so that it does not take a USB round trip for each fragment.
 const MOST_POLLS_IN_FLIGHT: usize = 48;
+/// With the intervals doubling, these take 30 ms.
+const POLLS_IN_DOUBT: u8 = 6;
 /// How many messages from other nodes may wait for this one.
 const MOST_RELAYED: usize = 8;
 
@@ -61,6 +63,9 @@ struct Sending {
     in_flight: bool,
     attempts: u8,
     busy_since: Option<Duration>,
+    /// The acknowledgement of the last fragment may have been lost on the link alone. A response would show that, and
+    /// spare the node a second execution.
+    polls_before_retry: u8,
 }
 
 #[derive(Debug)]
@@ -149,12 +154,8 @@ impl Channel {
 
     /// The next thing to put on the bus. Call it until it returns `None`.
     pub fn next_action(&mut self, now: Duration, profile: &Profile) -> Option<Action> {
-        let deadline = self.transaction.as_ref().and_then(|transaction| transaction.deadline);
-        if deadline.is_some_and(|deadline| now >= deadline) {
-            self.finish(Err(Failure::NoResponse(format!("no response within {:?}", self.timeout))));
-            return self.next_action(now, profile);
-        }
-        let response_may_be_ready = deadline.is_some() && now >= self.poll_at;
+        let is_awaiting = self.transaction.as_ref().is_some_and(|transaction| transaction.deadline.is_some());
+        let response_may_be_ready = is_awaiting && now >= self.poll_at;
         if self.polls_in_flight < self.fragments_due.max(response_may_be_ready.into()).min(MOST_POLLS_IN_FLIGHT) {
             self.polls_in_flight += 1;
             return Some(Action::Poll);
@@ -162,7 +163,10 @@ impl Channel {
         if self.sending.is_none() {
             self.sending = self.next_message(profile);
         }
-        let sending = self.sending.as_mut().filter(|sending| !sending.in_flight)?;
+        let sending = self.sending.as_mut().filter(|sending| !sending.in_flight && sending.polls_before_retry == 0)?;
+        if let Some(transaction) = self.transaction.as_mut().filter(|_| sending.is_own_request) {
+            transaction.deadline = None;
+        }
         sending.in_flight = true;
         sending.fragments.front().cloned().map(Action::Send)
     }
@@ -183,7 +187,14 @@ impl Channel {
             }
         };
         let fragments = fragment::split(&message, profile).into();
-        Some(Sending { fragments, is_own_request, in_flight: false, attempts: 0, busy_since: None })
+        Some(Sending {
+            fragments,
+            is_own_request,
+            in_flight: false,
+            attempts: 0,
+            busy_since: None,
+            polls_before_retry: 0,
+        })
     }
 
     /// Takes the outcome of an [`Action::Send`] (table 36).
@@ -210,6 +221,10 @@ impl Channel {
             _ => {
                 sending.attempts += 1;
                 if sending.attempts < MOST_ATTEMPTS {
+                    if matches!(outcome, Outcome::Unknown) && sending.is_own_request && sending.fragments.len() == 1 {
+                        sending.polls_before_retry = POLLS_IN_DOUBT;
+                        self.await_response(now);
+                    }
                     return;
                 }
                 format!("no acknowledgement in {MOST_ATTEMPTS} attempts")
@@ -222,15 +237,36 @@ impl Channel {
     }
 
     fn delivered(&mut self, now: Duration) {
-        let is_own_request = self.sending.take().is_some_and(|sending| sending.is_own_request);
-        if let Some(transaction) = self.transaction.as_mut().filter(|_| is_own_request) {
+        if self.sending.take().is_some_and(|sending| sending.is_own_request) {
+            self.await_response(now);
+        }
+    }
+
+    fn await_response(&mut self, now: Duration) {
+        if let Some(transaction) = &mut self.transaction {
             transaction.deadline = Some(now + self.timeout);
             (self.poll_at, self.poll_interval) = (now, POLL_INTERVALS.0);
         }
     }
 
-    /// Takes the outcome of an [`Action::Poll`] (table 37).
+    /// Takes the outcome of an [`Action::Poll`]. Only this can time a request out, since a poll may wait long for its turn.
     pub fn polled(&mut self, outcome: &Outcome, now: Duration, profile: &Profile) {
+        self.take_fragment(outcome, now, profile);
+        if let Some(sending) = self.sending.as_mut().filter(|_| !self.receiving) {
+            sending.polls_before_retry = sending.polls_before_retry.saturating_sub(1);
+        }
+        if self
+            .transaction
+            .as_ref()
+            .and_then(|transaction| transaction.deadline)
+            .is_some_and(|deadline| now >= deadline)
+        {
+            self.finish(Err(Failure::NoResponse(format!("no response within {:?}", self.timeout))));
+        }
+    }
+
+    /// Table 37.
+    fn take_fragment(&mut self, outcome: &Outcome, now: Duration, profile: &Profile) {
         self.polls_in_flight -= 1;
         let Outcome::Reply(Frame::AEvent(Event { command: EventCommand::Request, words, .. })) = outcome else {
             // After a damaged reply the node still has its fragment. After none it has nothing yet.
@@ -272,7 +308,7 @@ impl Channel {
                 if was_receiving && self.transaction.as_ref().is_some_and(|transaction| transaction.deadline.is_some())
                 {
                     self.finish(Err(Failure::NoResponse(format!("its response was discarded: {reason}"))));
-                } else if was_receiving || words.len() < softphy_wire::componet::frame::MAX_EVENT_WORDS {
+                } else if was_receiving || words.len() < MAX_EVENT_WORDS {
                     self.notices.push(Notice::Dropped(format!("its message was discarded: {reason}")));
                 }
             }
@@ -296,6 +332,7 @@ impl Channel {
     }
 
     fn finish(&mut self, result: Result<Vec<u8>, Failure>) {
+        self.sending.take_if(|sending| sending.is_own_request);
         self.notices.extend(self.transaction.take().map(|transaction| Notice::Finished(transaction.client, result)));
     }
 }

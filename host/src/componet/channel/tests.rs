@@ -82,7 +82,7 @@ fn the_response_timer_starts_when_the_last_fragment_is_acknowledged() {
     send(&mut channel, &answer(EventCommand::Ack), Duration::from_secs(5));
     poll(&mut channel, &Outcome::Silence, Duration::from_millis(6999));
     assert_eq!(channel.take_notices(), []);
-    assert_eq!(next(&mut channel, Duration::from_secs(7)), None);
+    poll(&mut channel, &Outcome::Silence, Duration::from_secs(7));
     assert_eq!(channel.take_notices(), failure("no response within 2s"));
 }
 
@@ -95,6 +95,25 @@ fn a_response_before_the_acknowledgement_or_with_another_sid_is_discarded() {
     poll(&mut channel, &response(99, 2)[0], START);
     poll(&mut channel, &response(0, 3)[0], START);
     assert_eq!(channel.take_notices(), [Notice::Finished(CLIENT, Ok(vec![9; 3]))]);
+}
+
+#[test]
+fn a_poll_that_waited_long_for_its_turn_still_brings_the_response() {
+    let mut channel = asking(1);
+    send(&mut channel, &answer(EventCommand::Ack), START);
+    poll(&mut channel, &response(0, 1)[0], Duration::from_secs(9));
+    assert_eq!(channel.take_notices(), [Notice::Finished(CLIENT, Ok(vec![9]))]);
+}
+
+#[test]
+fn a_request_whose_records_were_lost_is_repeated_only_if_no_response_comes() {
+    let mut channel = asking(1);
+    let first = send(&mut channel, &Outcome::Unknown, START);
+    (1..=6).for_each(|step| poll(&mut channel, &Outcome::Silence, Duration::from_millis(40 * step)));
+    assert_eq!(send(&mut channel, &Outcome::Unknown, Duration::from_millis(240)), first);
+    poll(&mut channel, &response(0, 1)[0], Duration::from_millis(241));
+    assert_eq!(channel.take_notices(), [Notice::Finished(CLIENT, Ok(vec![9]))]);
+    assert_eq!(next(&mut channel, Duration::from_secs(1)), None);
 }
 
 #[test]

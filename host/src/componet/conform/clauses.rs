@@ -83,7 +83,11 @@ impl Bench<'_, '_> {
         criterion: &'static str,
         test: impl FnOnce(&mut Self) -> Tested,
     ) -> Result<(), Error> {
+        let lost_before = self.rig.lost_records();
         let (outcome, detail) = match test(self) {
+            Ok(_) | Err(Stop::Verdict(..)) if self.rig.lost_records() > lost_before => {
+                (Outcome::NotRun, "the link lost records, so the answers are not known".to_owned())
+            }
             Ok(detail) => (Outcome::Pass, detail),
             Err(Stop::Verdict(outcome, detail)) => (outcome, detail),
             Err(Stop::Error(error)) => return Err(error),

@@ -19,7 +19,7 @@ use crate::{Error, Port};
 
 const BEACON_MS: u8 = 5;
 const MESSAGE_TIMEOUT: Duration = Duration::from_secs(2);
-/// A lost record must not fail a device.
+/// A disturbed or negative answer is asked for again.
 const MOST_TRIES: usize = 4;
 
 pub struct Rig<'a> {
@@ -55,6 +55,10 @@ impl<'a> Rig<'a> {
 
     pub fn now(&self) -> Duration {
         self.link.now()
+    }
+
+    pub fn lost_records(&self) -> u64 {
+        self.link.counters.lost_records
     }
 
     pub fn timing(&self) -> Timing {

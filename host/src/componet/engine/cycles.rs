@@ -22,6 +22,8 @@ pub struct CycleStatistics {
     pub longest_cycle_time: Duration,
     pub skipped: u64,
     pub idle_cycle_seen: bool,
+    /// While no cycle arrives whole: when that was last noted, and how often.
+    pub without_whole_cycle: (Duration, u8),
     /// When the newest cycle started, if it carried I/O.
     newest_start: Option<Duration>,
     /// For the line and for the link: the errors told of, and when more may be.
@@ -50,6 +52,7 @@ impl CycleStatistics {
 impl Engine {
     pub(super) fn take_cycle(&mut self, cycle: &Cycle) {
         self.statistics.count(cycle);
+        self.statistics.without_whole_cycle = (self.now(), 0);
         let was_online: Vec<bool> = self.roster.listed().map(|peer| peer.state() == NodeState::Online).collect();
         self.take_cn_frames(cycle);
         if cycle.trigger.refresh {
@@ -86,7 +89,7 @@ impl Engine {
                 Slot::Empty | Slot::Unclear => self.roster.get_mut(mac),
             };
             if let Some(peer) = peer {
-                peer.asked(trigger.cn_target, slot, trigger.refresh, self.sweep.len(), context);
+                peer.asked(trigger.cn_target, slot, trigger.refresh, context);
             }
         }
     }

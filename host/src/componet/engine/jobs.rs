@@ -7,8 +7,8 @@ use super::Engine;
 use super::stages::{Stage, StopStep};
 use crate::componet::NodeState;
 use crate::componet::channel::Action;
-use crate::componet::discovery::{Look, Standing};
-use crate::componet::peer::{Context, Peer};
+use crate::componet::discovery::Look;
+use crate::componet::peer::{Context, Lesson};
 use crate::componet::sequencer::Outcome;
 
 /// What a job is for.
@@ -27,10 +27,10 @@ pub enum Task {
 
 impl Engine {
     pub(super) fn queue_jobs(&mut self) {
-        let (admitting, gathering) = match self.stage {
-            Stage::Gathering { .. } => (true, true),
-            Stage::Running { .. } => (true, false),
-            Stage::Stopping { step: StopStep::Releasing { .. }, .. } => (false, false),
+        let (admitting, io_cycle) = match self.stage {
+            Stage::Gathering { .. } => (true, None),
+            Stage::Running { .. } => (true, Some(self.setup.plan.usual_cycle())),
+            Stage::Stopping { step: StopStep::Releasing { .. }, .. } => (false, None),
             _ => return self.sequencer.flush(&mut self.link),
         };
         let now = self.now();
@@ -51,7 +51,7 @@ impl Engine {
             }
         }
         if admitting {
-            for look in self.discovery.next(now, gathering, |group| self.roster.interest(group)) {
+            for look in self.discovery.next(now, io_cycle, |group| self.roster.interest(group)) {
                 match look {
                     Look::Probe { target, group, .. } => self.sequencer.probe(Errand::Look(look), target, group),
                     Look::Knock(mac) => self.sequencer.ask(Errand::Look(look), mac, false, LinkRequest::Read),
@@ -62,6 +62,7 @@ impl Engine {
     }
 
     pub(super) fn take_outcome(&mut self, errand: Errand, outcome: &Outcome) {
+        self.extend_stop();
         let now = self.now();
         let (mac, epoch, task) = match errand {
             Errand::Look(look) => return self.looked(look, outcome),
@@ -73,11 +74,12 @@ impl Engine {
             Task::Poll => peer.channel.polled(outcome, now, &self.setup.profile),
             Task::Admit { participated } => {
                 let (furthest, state) = (peer.furthest, peer.state());
-                peer.answered(
-                    participated,
-                    outcome,
-                    &mut Context { now, setup: &self.setup, journal: &mut self.journal },
-                );
+                let context = &mut Context { now, setup: &self.setup, journal: &mut self.journal };
+                match peer.answered(participated, outcome, context) {
+                    Some(Lesson::Written) => self.discovery.exposure(mac).written(mac),
+                    Some(Lesson::Shared) => self.discovery.exposure(mac).shared(mac),
+                    None => {}
+                }
                 if peer.furthest > furthest {
                     self.discovery.progress(now);
                 }
@@ -90,7 +92,7 @@ impl Engine {
     }
 
     fn looked(&mut self, look: Look, outcome: &Outcome) {
-        self.discovery.done(look, outcome, |mac| self.roster.get(mac).map_or(Standing::Ordinary, Peer::standing));
+        self.discovery.done(look, outcome);
         if let (Look::Knock(mac), Outcome::Reply(_)) = (look, outcome)
             && let Some(peer) = self.roster.meet(mac, self.message_timeout)
         {

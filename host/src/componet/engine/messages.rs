@@ -5,6 +5,7 @@ use softphy_wire::componet::message::{Body, Message, Request};
 use softphy_wire::componet::{MacId, NodeKind};
 
 use super::Engine;
+use super::stages::Stage;
 use crate::Error;
 use crate::componet::channel::{Client, Failure, Notice};
 use crate::componet::peer::{Context, Peer, Phase};
@@ -107,6 +108,7 @@ impl Engine {
                 });
                 self.responses.entry(ticket).and_modify(|slot| *slot = Some(result));
             }
+            Client::Allocate if matches!(self.stage, Stage::Stopping { .. }) => {}
             Client::Allocate => {
                 let Some(peer) = self.roster.get_mut(mac) else { return };
                 let furthest = peer.furthest;

@@ -141,6 +141,9 @@ impl Engine {
         if self.link.is_up() && self.ended.is_none() {
             self.take_notices();
             self.advance_stage();
+        }
+        // A stage may have given the link up.
+        if self.link.is_up() && self.ended.is_none() {
             self.configure();
             self.drive_outputs();
             self.queue_jobs();

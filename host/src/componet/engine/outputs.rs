@@ -67,6 +67,7 @@ impl Engine {
         if self.setup.survey && mode == Mode::Run {
             return Err(Error::Invalid("a survey drives no outputs".to_owned()));
         }
+        self.feed_watchdog();
         if std::mem::replace(&mut self.outputs.mode, mode) != mode && mode == Mode::Idle {
             self.journal.note(self.now(), EventKind::Idle, "outputs are idle");
         }
@@ -84,16 +85,17 @@ impl Engine {
     pub(super) fn drive_outputs(&mut self) {
         let (now, policy) = (self.now(), self.setup.network.policy());
         let tripped = self.link.status().tripped && self.link.is_delivered(self.outputs.resumed);
-        if tripped {
+        if tripped && self.outputs.driven {
             self.halt_outputs(&format!("the board's {:?} watchdog ran out", policy.watchdog));
         } else if let Some(limit) = policy.application_watchdog.filter(|&limit| now > self.outputs.fed_at + limit) {
+            // They must not start for an application that has hung while the nodes were gathered.
+            self.outputs.driven |= self.outputs.mode == Mode::Run && matches!(self.stage, Stage::Running { .. });
             self.halt_outputs(&format!("the application's {limit:?} watchdog ran out"));
         }
 
         let outputs = &mut self.outputs;
         let wanted = outputs.mode == Mode::Run && matches!(self.stage, Stage::Running { .. });
         if wanted && !outputs.driven {
-            outputs.fed_at = now;
             self.journal.note(now, EventKind::Running, "outputs are running");
             if tripped {
                 outputs.resumed = self.link.send(Command::bare(command_code::RESUME));

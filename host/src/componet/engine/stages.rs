@@ -13,11 +13,10 @@ use crate::componet::discovery::Discovery;
 use crate::componet::peer::{Context, Fate, Peer, Phase};
 use crate::componet::{EventKind, Mode, NodeState, Step};
 
-/// Often while nodes are looking for the rate, and then well inside the 250 ms of 5.2.2.7.1 even with the longest cycle.
-const BEACON_MS_GATHERING: u8 = 5;
-const BEACON_MS_RUNNING: u8 = 50;
-/// How long stopping waits for a node that has stopped answering.
-const RELEASE_PATIENCE: Duration = Duration::from_millis(500);
+/// Often, since nodes are looking for the rate.
+const BEACON_MS_GATHERING: u8 = 16;
+/// How long the master waits, beyond a few cycles, for the next thing that must happen.
+const PATIENCE: Duration = Duration::from_secs(1);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Stage {
@@ -36,6 +35,8 @@ pub enum Stage {
     Stopping {
         step: StopStep,
         refresh: bool,
+        /// When to give up on this step.
+        deadline: Duration,
     },
 }
 
@@ -45,7 +46,6 @@ pub enum StopStep {
     Idling,
     Releasing {
         left: usize,
-        until: Duration,
     },
     /// Until the board has finished its last frame.
     Draining {
@@ -86,7 +86,8 @@ impl Engine {
             Stage::Connecting | Stage::Silent { .. } => self.end(Error::Stopped),
             Stage::Gathering { .. } | Stage::Running { .. } => {
                 self.statistics.idle_cycle_seen = false;
-                self.stage = Stage::Stopping { step: StopStep::Idling, refresh };
+                self.stage =
+                    Stage::Stopping { step: StopStep::Idling, refresh, deadline: self.now() + self.patience() };
             }
             Stage::Stopping { .. } => {}
         }
@@ -94,9 +95,15 @@ impl Engine {
 
     pub(super) fn advance_stage(&mut self) {
         let now = self.now();
+        if matches!(self.stage, Stage::Gathering { .. } | Stage::Running { .. }) && self.link_loses_every_cycle() {
+            let cause = "the link loses records in every cycle";
+            self.link.start_over(cause);
+            return self.disconnected(cause);
+        }
         match self.stage {
             Stage::Silent { until } if now >= until => {
                 self.stage = Stage::Gathering { since: now };
+                self.statistics.without_whole_cycle = (now, 0);
                 self.discovery = Discovery::new(self.setup.plan.timing, now);
                 self.journal.note(
                     now,
@@ -113,38 +120,74 @@ impl Engine {
                 self.report_missing();
             }
             Stage::Running { .. } => self.report_missing(),
-            Stage::Stopping { step, refresh } => {
-                self.stage = Stage::Stopping { step: self.next_stop_step(step), refresh }
+            Stage::Stopping { step, refresh, deadline } => {
+                if let Some(step) = self.next_stop_step(step, now >= deadline) {
+                    self.stage = Stage::Stopping { step, refresh, deadline: now + self.patience() };
+                }
             }
             Stage::Connecting | Stage::Silent { .. } => {}
         }
     }
 
-    fn next_stop_step(&mut self, step: StopStep) -> StopStep {
+    fn patience(&self) -> Duration {
+        PATIENCE + 8 * self.setup.plan.longest_cycle()
+    }
+
+    /// Counted in steps, so that one jump of the clock after the host's own stall is not taken for it.
+    fn link_loses_every_cycle(&mut self) -> bool {
+        let (now, step) = (self.now(), self.patience() / 4);
+        let (since, steps) = &mut self.statistics.without_whole_cycle;
+        if now >= *since + step {
+            (*since, *steps) = (now, *steps + 1);
+        }
+        *steps >= 4
+    }
+
+    fn next_stop_step(&mut self, step: StopStep, overdue: bool) -> Option<StopStep> {
         let (now, configured) = (self.now(), self.sequencer.is_configured(&self.link));
-        let patience = RELEASE_PATIENCE + 8 * self.setup.plan.longest_cycle();
         match step {
-            StopStep::Idling if self.statistics.idle_cycle_seen => {
-                let left = self.roster.peers_mut().map(Peer::release).filter(|&asked| asked).count();
-                StopStep::Releasing { left, until: now + patience }
+            StopStep::Idling if self.statistics.idle_cycle_seen => Some(StopStep::Releasing {
+                left: self.roster.peers_mut().map(Peer::release).filter(|&asked| asked).count(),
+            }),
+            StopStep::Releasing { left } if left == 0 || overdue => {
+                if left > 0 {
+                    self.journal.note(now, EventKind::MessageDropped, format!("{left} nodes did not answer Release"));
+                }
+                Some(StopStep::Draining { until: None })
             }
-            StopStep::Releasing { left, until } if left == 0 || now >= until => StopStep::Draining { until: None },
-            StopStep::Draining { until: None } if configured && self.sequencer.is_idle() => {
-                StopStep::Draining { until: Some(now + self.setup.plan.longest_cycle()) }
+            StopStep::Draining { until: None } if configured && (self.sequencer.is_idle() || overdue) => {
+                Some(StopStep::Draining { until: Some(now + self.setup.plan.longest_cycle()) })
             }
-            StopStep::Draining { until: Some(until) } if now >= until && configured => StopStep::Disarming,
+            StopStep::Draining { until: Some(until) } if now >= until && configured => Some(StopStep::Disarming),
             StopStep::Disarming if configured => {
                 self.end(Error::Stopped);
-                step
+                None
             }
-            _ => step,
+            _ if overdue => {
+                let cause = "it did not confirm the stop";
+                // The hello disarms the board, if it gets through.
+                self.link.start_over(cause);
+                self.end(self.link.lost(cause));
+                None
+            }
+            _ => None,
         }
     }
 
     pub(super) fn released(&mut self) {
-        let extended = self.now() + RELEASE_PATIENCE + 8 * self.setup.plan.longest_cycle();
-        if let Stage::Stopping { step: StopStep::Releasing { left, until }, .. } = &mut self.stage {
-            (*left, *until) = (left.saturating_sub(1), extended);
+        if let Stage::Stopping { step: StopStep::Releasing { left }, .. } = &mut self.stage {
+            *left = left.saturating_sub(1);
+        }
+    }
+
+    /// A stop takes as long as its jobs do. They are few, since every Release has its own time-out.
+    pub(super) fn extend_stop(&mut self) {
+        let extended = self.now() + self.patience();
+        if let Stage::Stopping {
+            step: StopStep::Releasing { .. } | StopStep::Draining { until: None }, deadline, ..
+        } = &mut self.stage
+        {
+            *deadline = extended;
         }
     }
 
@@ -161,7 +204,7 @@ impl Engine {
         let context = &mut Context { now: self.link.now(), setup: &self.setup, journal: &mut self.journal };
         let unexplained =
             |peer: &&mut Peer| peer.listed.is_some() && peer.phase == Phase::Absent && peer.problem.is_none();
-        for peer in self.roster.peers_mut().filter(unexplained).filter(|peer| !peer.error) {
+        for peer in self.roster.peers_mut().filter(unexplained) {
             let detail = format!("nothing answers at MAC ID {}; check its power, wiring and address", peer.mac);
             peer.complain(EventKind::NodeMissing, Step::Discovery, detail, context);
         }
@@ -196,7 +239,7 @@ impl Engine {
             Stage::Connecting | Stage::Silent { .. } => return,
             Stage::Gathering { .. } => (true, false),
             Stage::Running { .. } => (true, true),
-            Stage::Stopping { step: StopStep::Draining { until: Some(_) } | StopStep::Disarming, refresh } => {
+            Stage::Stopping { step: StopStep::Draining { until: Some(_) } | StopStep::Disarming, refresh, .. } => {
                 (false, refresh)
             }
             Stage::Stopping { refresh, .. } => (true, refresh),
@@ -207,7 +250,7 @@ impl Engine {
         // The cycle under way must end, and the next begin, within the watchdog time too.
         let watchdog = self.setup.network.policy().watchdog.saturating_sub(plan.longest_cycle());
         let carries_io =
-            matches!(self.stage, Stage::Running { .. } | Stage::Stopping { step: StopStep::Idling, refresh: true });
+            matches!(self.stage, Stage::Running { .. } | Stage::Stopping { step: StopStep::Idling, refresh: true, .. });
         let period = plan.period.filter(|_| carries_io);
         let settings = Settings {
             rate: self.setup.network.rate(),
@@ -217,7 +260,7 @@ impl Engine {
             refresh,
             indicator: if armed { self.indicator() } else { NetworkIndicator::Off },
             control_code: 0,
-            beacon_ms: if refresh { BEACON_MS_RUNNING } else { BEACON_MS_GATHERING },
+            beacon_ms: if refresh { plan.beacon_ms() } else { BEACON_MS_GATHERING },
             window: if refresh { plan.window } else { plan.timing.window(plan.timing.cn_domain_end()) },
             watchdog_ms: watchdog.as_millis() as u16,
             longest_silence,

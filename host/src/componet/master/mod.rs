@@ -50,7 +50,10 @@ impl Master {
 
     /// Waits until [`is_online`](Self::is_online) is true or fails.
     pub fn wait_online(&self) -> Result<(), Error> {
-        self.driver.wait(|engine| Ok(engine.is_online()?.then_some(())))
+        self.driver.wait(|engine| {
+            engine.feed_watchdog();
+            Ok(engine.is_online()?.then_some(()))
+        })
     }
 
     /// Waits until every address has been searched and no more nodes turn up, and returns them.
@@ -87,7 +90,8 @@ impl Master {
         self.driver.with(|engine| engine.ended.clone().map_or_else(|| engine.set_outputs(values.iter().copied()), Err))
     }
 
-    /// Tells the network file's `application_watchdog` that the application is alive. Setting outputs does so too.
+    /// Tells the network file's `application_watchdog` that the application is alive. Setting outputs or the mode
+    /// does so too, and so does waiting in [`wait_online`](Self::wait_online).
     pub fn feed_watchdog(&self) {
         self.driver.with(Engine::feed_watchdog);
     }

@@ -11,7 +11,6 @@ use softphy_wire::componet::status::{LinkRequest, NodeStatus, StatusWrite};
 
 use super::{Challenge, Context, Fate, Peer, Phase, Setup};
 use crate::componet::channel::{Client, Failure};
-use crate::componet::discovery::Standing;
 use crate::componet::plan::CN_ADDRESS_MASK;
 use crate::componet::sequencer::Outcome;
 use crate::componet::{EventKind, Step};
@@ -27,6 +26,15 @@ const NO_VENDOR: u16 = 0xFFFF;
 const IO_CONNECTION: u8 = 0x02;
 const LINK_OBJECT: ObjectPath = ObjectPath::new(COMPONET_LINK, 1);
 
+/// What an STR or STW has shown of a node's CN counter.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Lesson {
+    /// An STW has reset or stopped it.
+    Written,
+    /// Every STR response was garbled, so there are two nodes, whose counters are meant to overflow (5.4.5).
+    Shared,
+}
+
 impl Peer {
     /// A node has been heard here that is not admitted.
     pub fn notice(&mut self, participated: bool) {
@@ -34,7 +42,7 @@ impl Peer {
             Phase::Allocating | Phase::Settled(Fate::Online | Fate::EventOnly)
                 if !participated && self.challenge.is_none() =>
             {
-                (self.challenge, self.attempts) = (Some(Challenge::Asking), 0);
+                (self.challenge, self.attempts, self.garbled_replies) = (Some(Challenge::Asking), 0, 0);
             }
             Phase::Absent | Phase::Settled(Fate::Locked | Fate::Fault) => {
                 self.enter(Phase::Reading);
@@ -51,18 +59,6 @@ impl Peer {
         self.enter(Phase::Writing(Fate::Fault));
     }
 
-    /// What CN requests could do to it.
-    pub fn standing(&self) -> Standing {
-        let failed_step = self.problem.as_ref().map(|problem| problem.step);
-        match self.phase {
-            Phase::Settled(Fate::Locked) => Standing::Safe,
-            Phase::Settled(Fate::Online) => Standing::Ordinary,
-            _ if self.duplicate => Standing::Safe,
-            _ if failed_step == Some(Step::StatusRead) => Standing::Mute,
-            _ => Standing::Ordinary,
-        }
-    }
-
     /// Whether its channel may use the bus.
     pub fn may_message(&self, now: Duration) -> bool {
         (self.is_admitted() || self.phase == Phase::Allocating) && now >= self.not_before
@@ -74,7 +70,8 @@ impl Peer {
             return None;
         }
         // A lost acknowledgement leaves the node's state in doubt, so later attempts try both.
-        let participated = self.thought_participated != (self.attempts >= 2 && self.attempts.is_multiple_of(2));
+        let silences = self.attempts - self.garbled_replies;
+        let participated = self.thought_participated != (silences >= 2 && silences.is_multiple_of(2));
         let request = match (self.challenge, self.phase) {
             (Some(Challenge::Asking), _) => (true, LinkRequest::Read),
             (Some(Challenge::Evicting), _) => (false, LinkRequest::Write(self.status_write(Fate::Fault, setup)?)),
@@ -108,13 +105,21 @@ impl Peer {
     }
 
     /// Takes the outcome of the last [`next_request`](Self::next_request).
-    pub fn answered(&mut self, participated: bool, outcome: &Outcome, context: &mut Context) {
+    pub fn answered(&mut self, participated: bool, outcome: &Outcome, context: &mut Context) -> Option<Lesson> {
         self.in_flight = false;
         if self.challenge == Some(Challenge::Evicting) || matches!(self.phase, Phase::Writing(_)) {
             self.not_before = context.now + TRANSITION_TIME;
         }
         let reply = match outcome {
             Outcome::Reply(Frame::BEvent(Event { command: EventCommand::Ack, words, .. })) => Some(words),
+            _ => None,
+        };
+        let lesson = match (self.challenge, self.phase, outcome) {
+            (Some(Challenge::Evicting), ..) | (None, Phase::Writing(Fate::Fault), _) => Some(Lesson::Written),
+            (None, Phase::Writing(_), _) if reply.is_some() => Some(Lesson::Written),
+            (None, Phase::Reading, Outcome::Garbled) if self.garbled_replies + 1 == MOST_ATTEMPTS => {
+                Some(Lesson::Shared)
+            }
             _ => None,
         };
         match (self.challenge, self.phase, reply) {
@@ -124,7 +129,8 @@ impl Peer {
             (None, Phase::Reading, Some(words)) => {
                 let Some(status) = NodeStatus::from_words(words, &context.setup.profile) else {
                     let detail = format!("its response {words:04X?} does not fit the wire profile");
-                    return self.give_up(Step::StatusRead, detail, context);
+                    self.give_up(Step::StatusRead, detail, context);
+                    return None;
                 };
                 self.register(status, context);
                 self.thought_participated = participated;
@@ -134,6 +140,7 @@ impl Peer {
             (None, Phase::Writing(fate), Some(_)) => self.written(fate, context),
             _ => self.failed(matches!(outcome, Outcome::Garbled), context),
         }
+        lesson
     }
 
     fn register(&mut self, status: NodeStatus, context: &mut Context) {
@@ -155,14 +162,15 @@ impl Peer {
             Fate::Online => {
                 let policy = context.setup.network.policy();
                 let packet_rate = policy.packet_rate.map_or(0, |rate| rate.as_millis() as u16);
-                let timer = policy.node_message_timer.map_or(0, |timer| timer.as_secs() as u16);
+                let timer = policy.node_message_timer.or(context.setup.plan.longer_message_timer());
+                let timer = timer.map_or(0, |timer| timer.as_secs_f64().ceil() as u16);
                 // Figure 44.
                 let data = [[IO_CONNECTION, 0], packet_rate.to_le_bytes(), timer.to_le_bytes()];
                 self.channel
                     .request(Client::Allocate, Request::new(service::ALLOCATE, LINK_OBJECT, data.as_flattened()));
             }
             Fate::EventOnly => {
-                (self.participated, self.error) = (true, false);
+                (self.participated, self.error, self.health.heard_at) = (true, false, context.now);
                 context.journal.note_joined(context.now, self.report(context.setup));
             }
             Fate::Locked | Fate::Fault => {}
@@ -186,16 +194,18 @@ impl Peer {
                 self.furthest = self.furthest.max(Some(Step::Allocate));
                 self.admitted_as = self.status.map(|status| status.identity);
                 // A challenge may be under way, so nothing else is reset.
-                self.phase = Phase::Settled(Fate::Online);
+                (self.phase, self.health.heard_at) = (Phase::Settled(Fate::Online), context.now);
                 return;
             }
         };
         self.give_up(Step::Allocate, detail, context);
     }
 
-    /// Asks it to release its connection, if it has one.
+    /// Drops all other messages, and asks it to release its connection if it has one.
     pub fn release(&mut self) -> bool {
         let allocated = matches!(self.phase, Phase::Allocating | Phase::Settled(Fate::Online));
+        self.epoch += 1;
+        self.channel.close("the master is stopping");
         if allocated {
             self.channel.request(Client::Release, Request::new(service::RELEASE, LINK_OBJECT, &[IO_CONNECTION]));
         }
@@ -221,7 +231,7 @@ impl Peer {
             self.notice(false);
         } else if self.phase != Phase::Reading {
             self.give_up(Step::StatusWrite, format!("no acknowledgement in {MOST_ATTEMPTS} attempts"), context);
-        } else if self.garbled_replies >= MOST_ATTEMPTS / 2 {
+        } else if self.garbled_replies == MOST_ATTEMPTS {
             self.enter(Phase::Absent);
             self.duplicate = true;
             let detail = "the responses are garbled, as when two nodes share an address".to_owned();

@@ -10,6 +10,7 @@ use softphy_wire::componet::network::{Network, Node};
 use softphy_wire::componet::status::NodeStatus;
 use softphy_wire::componet::{MacId, NodeKind, Points, Profile};
 
+pub use admission::Lesson;
 pub use supervision::Slot;
 
 use super::channel::Channel;
@@ -23,7 +24,7 @@ pub struct Setup {
     pub network: Network,
     pub profile: Profile,
     pub plan: Plan,
-    /// The master only looks and asks: every node is admitted as EventOnly, and none is forced into a fault.
+    /// The master only looks and asks: every node is admitted as EventOnly, and no STW puts one into a fault.
     pub survey: bool,
 }
 

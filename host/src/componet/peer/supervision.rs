@@ -1,18 +1,22 @@
 //! Watches a node's frames, and notices when they stop (5.3.4.7).
 
+use std::time::Duration;
+
 use softphy_wire::componet::Rate;
 use softphy_wire::componet::frame::{Cn, CnTarget, In};
 
 use super::{Context, Fate, Peer, Phase, Setup};
+use crate::componet::discovery::COLLISIONS_FOR_DUPLICATE;
 use crate::componet::{EventKind, Step};
 
 /// No node is given up for fewer misses.
 const FEWEST_MISSES: u32 = 3;
-/// Damage in its slot in this many requests in a row is no accident.
-const COLLISIONS_FOR_DUPLICATE: u8 = 3;
+/// 5.3.4.2.2.
+const PACKET_RATES_TO_TIMEOUT: u32 = 4;
 
 #[derive(Debug, Default)]
 pub struct Health {
+    pub heard_at: Duration,
     pub misses: u32,
     pub most_misses: u32,
     pub missed_frames: u64,
@@ -75,7 +79,7 @@ impl Peer {
     /// Takes a cycle with I/O refresh, which did or did not bring its inputs.
     pub fn refreshed(&mut self, heard: bool, context: &mut Context) {
         if self.sends_inputs() {
-            self.count(heard, "IN", most_misses(context.setup.network.rate()), context);
+            self.count(heard, "IN", context);
         }
         if self.phase == Phase::Settled(Fate::Online) && !self.announced && (heard || !self.sends_inputs()) {
             (self.announced, self.participated, self.error, self.problem) = (true, true, false, None);
@@ -84,8 +88,8 @@ impl Peer {
         }
     }
 
-    /// Takes a cycle that asked its group, one of `groups` in the sweep, for CN frames.
-    pub fn asked(&mut self, target: CnTarget, slot: Slot, refresh: bool, groups: usize, context: &mut Context) {
+    /// Takes a cycle that asked its group for CN frames.
+    pub fn asked(&mut self, target: CnTarget, slot: Slot, refresh: bool, context: &mut Context) {
         match (target, slot) {
             (CnTarget::Participated, _) => {
                 if let Slot::Answer(cn) = slot {
@@ -93,8 +97,7 @@ impl Peer {
                     self.notice(true);
                 }
                 if self.is_admitted() && !(refresh && self.sends_inputs()) {
-                    let limit = (most_misses(context.setup.network.rate()) / groups.max(1) as u32).max(FEWEST_MISSES);
-                    self.count(matches!(slot, Slot::Answer(_)), "CN", limit, context);
+                    self.count(matches!(slot, Slot::Answer(_)), "CN", context);
                 }
             }
             (_, Slot::Unclear) | (CnTarget::None, _) => {}
@@ -174,14 +177,22 @@ impl Peer {
         }
     }
 
-    fn count(&mut self, heard: bool, frame: &str, limit: u32, context: &mut Context) {
-        let health = &mut self.health;
-        health.misses = if heard { 0 } else { health.misses + 1 };
+    fn count(&mut self, heard: bool, frame: &str, context: &mut Context) {
+        let (health, network) = (&mut self.health, &context.setup.network);
+        let unheard_for = context.now.saturating_sub(health.heard_at);
+        let misses = health.misses + u32::from(!heard);
         health.missed_frames += u64::from(!heard);
-        health.most_misses = health.most_misses.max(health.misses);
-        if health.misses >= limit {
+        health.most_misses = health.most_misses.max(misses);
+        (health.misses, health.heard_at) = if heard { (0, context.now) } else { (misses, health.heard_at) };
+
+        // A node whose connection has timed out goes on sending, but with its outputs off, until it is allocated again.
+        let timeout = network.policy().packet_rate.map(|rate| PACKET_RATES_TO_TIMEOUT * rate);
+        let may_have_timed_out = misses > 0 && timeout.is_some_and(|timeout| unheard_for >= timeout);
+        // A large network asks each node for a CN frame too seldom to wait for the full count.
+        let has_dropped_out = !heard && misses >= FEWEST_MISSES && unheard_for >= network.rate().network_watchdog();
+        if misses >= most_misses(network.rate()) || has_dropped_out || may_have_timed_out {
             let misfit = health.misfit.take().map(|misfit| format!("; {misfit}")).unwrap_or_default();
-            self.lose(format!("it missed {limit} {frame} frames in a row{misfit}"), context);
+            self.lose(format!("it missed {misses} {frame} frames in a row{misfit}"), context);
         }
     }
 

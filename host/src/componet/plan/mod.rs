@@ -8,12 +8,12 @@ mod schedule;
 mod silence;
 mod timing;
 
+use std::collections::BTreeSet;
 use std::time::Duration;
 
-use softphy_wire::componet::board::FILLER_ROOM;
 use softphy_wire::componet::frame::length;
 use softphy_wire::componet::network::{Cable, Network, Node};
-use softphy_wire::componet::{MacId, Marks};
+use softphy_wire::componet::{MacId, Marks, Rate};
 use softphy_wire::text::FileError;
 
 pub use schedule::{Schedule, Slot, SlotKind};
@@ -22,8 +22,14 @@ use timing::{FREQUENCY_VARIATION, SLAVE_FIXED_DELAY, for_depth};
 
 /// The most that a fixed period may leave the bus idle, well inside the 30 ms of 9.4.3.1.4.
 const LONGEST_REST: Duration = Duration::from_millis(20);
-/// From this period on, a BEACON may be due in every cycle, and so must fit beside an event.
-const BEACON_IN_EVERY_CYCLE: Duration = Duration::from_millis(25);
+/// With the longest cycle added, this is still inside the 250 ms of 5.2.2.7.1.
+const BEACON_MS: u8 = 100;
+/// Cycles this long would have a BEACON in every second or third, so all have one and all are alike.
+const BEACON_IN_EVERY_CYCLE: Duration = Duration::from_millis(45);
+/// A BEACON, the sequencer's wait after it, and the mark that starting a frame takes.
+const BEACON_TURN: Marks = Marks(length::BEACON.0 + 160 + 1);
+/// The fragments of the longest message.
+const MOST_FRAGMENTS: u32 = 1639;
 
 /// Where one node sends its inputs and finds its outputs.
 #[derive(Clone, Copy, Debug, Default)]
@@ -80,18 +86,46 @@ impl Plan {
         plan.check_times(network).map(|()| plan)
     }
 
+    /// The time between BEACONs; zero for one in every cycle.
+    pub fn beacon_ms(&self) -> u8 {
+        if self.timing.0.duration_of(length::out(self.out_words) + self.window) < BEACON_IN_EVERY_CYCLE {
+            BEACON_MS
+        } else {
+            0
+        }
+    }
+
     /// A cycle that carries no event. The sequencer takes one mark to start a frame.
     pub fn plain_cycle(&self) -> Marks {
-        length::out(self.out_words) + self.window + Marks(1)
+        length::out(self.out_words)
+            + self.window
+            + Marks(1)
+            + if self.beacon_ms() == 0 { BEACON_TURN } else { Marks(0) }
+    }
+
+    /// From one OUT frame to the next, without an event.
+    pub fn usual_cycle(&self) -> Duration {
+        self.period.unwrap_or(self.timing.0.duration_of(self.plain_cycle()))
     }
 
     /// The shortest fixed period, in whole microseconds: every cycle must have room for an event.
     pub fn shortest_period(&self) -> Duration {
-        // The driver may lead and trail each of three frames.
-        let with_event = self.plain_cycle() + self.timing.longest_event() + Marks(3 * 5);
-        let beacon =
-            if self.timing.0.duration_of(with_event) >= BEACON_IN_EVERY_CYCLE { FILLER_ROOM } else { Marks(0) };
-        Duration::from_micros(self.timing.0.duration_of(with_event + beacon).as_nanos().div_ceil(1000) as u64)
+        // The driver may lead and trail each of four frames.
+        let with_event = self.plain_cycle() + self.timing.longest_event() + Marks(4 * 5);
+        Duration::from_micros(self.timing.0.duration_of(with_event).as_nanos().div_ceil(1000) as u64)
+    }
+
+    /// The explicit message timer that a node needs to get the longest message out at one fragment in every second cycle,
+    /// if that is more than its default (table 38).
+    pub fn longer_message_timer(&self) -> Option<Duration> {
+        let default = match self.timing.0 {
+            Rate::M4 => 3,
+            Rate::M3 => 4,
+            Rate::M1_5 => 8,
+            Rate::K93_75 => 115,
+        };
+        Some(2 * MOST_FRAGMENTS * self.usual_cycle().max(self.shortest_period()))
+            .filter(|needed| needed.as_secs() >= default)
     }
 
     /// From one change of the image until every node has it, at the worst.
@@ -120,11 +154,15 @@ impl Plan {
                 return Err(network.error(Some(line), cause));
             }
         }
-        // A connection times out after four packet rates (5.3.4.2.2).
-        match network.policy().packet_rate.filter(|&rate| 3 * rate < self.longest_cycle()) {
+        // A connection times out after four packet rates (5.3.4.2.2). The master must notice when one may have, so each
+        // node must be heard from within that time; discovery may take every second CN request.
+        let groups: BTreeSet<_> = network.nodes().iter().map(|node| group_of(node.mac)).collect();
+        let cycles = if network.nodes().iter().all(|node| node.inputs > 0) { 1 } else { 2 * groups.len() as u32 };
+        let round = self.longest_cycle() + cycles * self.usual_cycle().max(self.shortest_period());
+        match network.policy().packet_rate.filter(|&rate| 3 * rate < round) {
             Some(rate) => {
                 let cause =
-                    format!("a packet_rate of {rate:?} would time out in a cycle of {:?}", self.longest_cycle());
+                    format!("a packet_rate of {rate:?} is too short: hearing from every node can take {round:.1?}");
                 Err(network.error(None, cause))
             }
             None => Ok(()),

@@ -110,7 +110,12 @@ impl Sequencer {
         match code {
             command_code::OUTPUTS => (self.image, self.fed_at) = (payload.to_vec(), now),
             command_code::SWEEP => self.next_sweep = Some(payload.to_vec()),
-            command_code::RESUME => (self.tripped, self.fed_at) = (false, now),
+            command_code::RESUME => {
+                if std::mem::take(&mut self.tripped) {
+                    self.image.clear();
+                }
+                self.fed_at = now;
+            }
             command_code::CONFIGURE => {
                 let rate = Rate::ALL[usize::from(take(2))];
                 let [inverted, lsb_first, driver_lead, driver_tail, armed, cycling, refresh] =
@@ -119,9 +124,6 @@ impl Sequencer {
                 let [window, watchdog_ms, silence, period_low, period_high] = [16; 5].map(take);
                 let crc_order = if lsb_first { CrcOrder::LsbFirst } else { CrcOrder::MsbFirst };
                 let period_clocks = u32::from(period_high) << 16 | u32::from(period_low);
-                if self.settings.period_clocks == 0 {
-                    self.next_period = now + u64::from(period_clocks);
-                }
                 let line = LineProfile { crc_order, inverted, driver_lead, driver_tail };
                 let (window, longest_silence) = (Marks(window.into()), Marks(silence.into()));
                 let timed =
@@ -233,11 +235,11 @@ impl Sequencer {
             self.start_turn(turn, job.body, job.use_crc16, job.window.into(), now);
         } else if !cycling {
             self.muted = false;
-        } else if period == 0 || (self.resting && now >= self.next_period) {
-            self.resting = false;
+        } else if now >= self.next_period {
+            (self.resting, self.next_period) = (false, now + period);
             self.start_cycle(now, uplink.backlog(now) > 0);
-        } else if !std::mem::replace(&mut self.resting, true) {
-            self.next_period += (now + 1).saturating_sub(self.next_period).next_multiple_of(period);
+        } else {
+            self.resting = true;
         }
     }
 

@@ -4,22 +4,24 @@
 //! request is a job of its own, a group is not asked while one of its nodes is being admitted, and a group that has been
 //! asked too often in vain is searched with STR instead, which costs a node nothing.
 
+mod exposure;
+
 use std::time::Duration;
 
 use softphy_wire::componet::frame::CnTarget;
-use softphy_wire::componet::{Frame, MacId, Marks};
+use softphy_wire::componet::{MacId, Marks};
 
 use super::plan::{CN_GROUP, Timing};
 use super::sequencer::{Cycle, Outcome};
+pub use exposure::COLLISIONS_FOR_DUPLICATE;
+use exposure::Exposure;
 
 const GROUPS: usize = MacId::MASTER.get() as usize / CN_GROUP as usize;
-/// Well below 16, since a node may have answered an earlier master too.
-const MOST_EXPOSURE: u8 = 8;
 /// A node finds the rate from the BEACONs, for which the standard allows 250 ms.
 const QUIET_TIME: Duration = Duration::from_millis(260);
 /// How often a group with a missing node is asked.
 const MISSING_INTERVAL: Duration = Duration::from_millis(10);
-/// While I/O runs, the time from one request to the next. Every second one is for a group with a missing node, if any.
+/// While I/O runs, the least time from one request to the next. Every second one is for a group with a missing node, if any.
 const RUNNING_INTERVAL: Duration = Duration::from_millis(2);
 /// Enough to keep the bus busy for a USB round trip.
 const LONGEST_QUEUE: Duration = Duration::from_millis(16);
@@ -43,20 +45,9 @@ pub enum Interest {
     Ordinary,
 }
 
-/// What the rest of the master knows of one address.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Standing {
-    /// It needs no protection: it is Locked, or it shares its address and is meant to overflow its counter (table 68).
-    Safe,
-    /// It has sent CN frames but ignored STR, so its silence proves nothing.
-    Mute,
-    Ordinary,
-}
-
 #[derive(Clone, Copy, Debug, Default)]
 struct Group {
-    /// The most CN requests that an Offline node in it can have answered.
-    exposure: u8,
+    exposure: Exposure,
     in_flight: u8,
     knocks_inconclusive: bool,
     asked_at: Duration,
@@ -104,17 +95,23 @@ impl Discovery {
         (self.quiet_since, self.quiet_requests) = (now, 0);
     }
 
-    /// The looks to take now. While `gathering`, no I/O is running and the bus has little else to do.
-    pub fn next(&mut self, now: Duration, gathering: bool, interest: impl Fn(MacId) -> Interest) -> Vec<Look> {
+    /// The looks to take now, while I/O runs with cycles of `io_cycle`, or else the bus has little else to do.
+    pub fn next(
+        &mut self,
+        now: Duration,
+        io_cycle: Option<Duration>,
+        interest: impl Fn(MacId) -> Interest,
+    ) -> Vec<Look> {
         // Some cycles must be left to the sweep, which supervises the nodes that are already in.
-        let interval = match gathering {
-            true => self.timing.0.duration_of(self.timing.cn_domain_end()) * 3 / 2,
-            false => RUNNING_INTERVAL,
+        let gathering = io_cycle.is_none();
+        let interval = match io_cycle {
+            Some(cycle) => RUNNING_INTERVAL.max(2 * cycle),
+            None => self.timing.0.duration_of(self.timing.cn_domain_end()) * 8 / 5,
         };
         // Admissions queue behind probes, so those must not pile up.
         let most_in_flight =
             if gathering { (LONGEST_QUEUE.div_duration_f32(interval) as usize).clamp(4, 64) } else { 3 };
-        self.next_at = self.next_at.max(now.saturating_sub(interval * most_in_flight as u32));
+        self.next_at = self.next_at.max(now.saturating_sub(LONGEST_QUEUE.min(interval * most_in_flight as u32)));
         let mut looks = Vec::new();
         while self.in_flight < most_in_flight && self.next_at <= now {
             self.next_at += interval;
@@ -163,9 +160,8 @@ impl Discovery {
         if group.in_flight > 0 {
             return false;
         }
-        let probing = group.exposure < MOST_EXPOSURE;
+        let probing = group.exposure.allows_request();
         if probing {
-            group.exposure += 1;
             group.in_flight = 1;
             looks.push(Look::Probe { target: CnTarget::NonParticipated, group: first, in_round });
         } else {
@@ -182,42 +178,40 @@ impl Discovery {
         self.complete |= self.quiet_requests >= 2 * GROUPS;
     }
 
-    pub fn done(&mut self, look: Look, outcome: &Outcome, standing: impl Fn(MacId) -> Standing) {
-        let is_safe = |mac| standing(mac) == Standing::Safe;
+    pub fn done(&mut self, look: Look, outcome: &Outcome) {
         self.in_flight -= 1;
         match look {
-            Look::Probe { target, group, in_round } => {
+            Look::Probe { target: CnTarget::Fault, in_round, .. } => self.count_request(in_round),
+            Look::Probe { group, in_round, .. } => {
                 self.count_request(in_round);
-                if target == CnTarget::Fault {
-                    return;
-                }
-                let collided = match outcome {
-                    Outcome::Probed(cycle) if cycle.cns.iter().all(|cn| cn.dup_check_off || is_safe(cn.src)) => {
-                        self.collisions(cycle).map(|collisions| !collisions.is_empty())
+                let (answers, collided, doubtful) = match outcome {
+                    Outcome::Probed(cycle) => {
+                        (&cycle.cns[..], self.collisions(cycle).unwrap_or_default(), cycle.may_hide_cn_frames())
                     }
-                    _ => None,
+                    _ => (&[][..], Vec::new(), true),
                 };
+                let members = group.get()..group.get() + CN_GROUP;
+                let offline = members
+                    .map(MacId::from_field)
+                    .filter(|&mac| answers.iter().any(|cn| cn.src == mac && !cn.dup_check_off));
                 let group = &mut self.groups[index_of(group)];
                 group.in_flight -= 1;
-                match collided {
-                    Some(false) => group.exposure = 0,
-                    Some(true) => group.exposure -= 1,
-                    None => {}
-                }
+                group.exposure.requested(offline, &collided, doubtful);
             }
             Look::Knock(mac) => {
                 let group = &mut self.groups[index_of(mac)];
                 group.in_flight -= 1;
-                group.knocks_inconclusive |= match outcome {
-                    Outcome::Silence => standing(mac) == Standing::Mute,
-                    Outcome::Reply(Frame::BEvent(_)) => !is_safe(mac),
-                    _ => true,
-                };
-                if group.in_flight == 0 && !group.knocks_inconclusive {
-                    group.exposure = 0;
+                group.knocks_inconclusive |= matches!(outcome, Outcome::Garbled | Outcome::Unknown);
+                if group.in_flight == 0 {
+                    group.exposure.looked(!group.knocks_inconclusive);
                 }
             }
         }
+    }
+
+    /// The count of CN requests for the group that `mac` is in.
+    pub fn exposure(&mut self, mac: MacId) -> &mut Exposure {
+        &mut self.groups[index_of(mac)].exposure
     }
 
     /// The addresses in whose CN slots frames were damaged. `None` if the damage lies elsewhere too, or everywhere,
