@@ -13,10 +13,14 @@ pub mod bitstream;
 mod board;
 mod common;
 mod componet;
+pub mod formal;
 mod link;
+mod tool;
 
 use rust_hdl::prelude::{Block, generate_verilog};
 use sha2::{Digest, Sha256};
+
+pub use board::Board;
 
 /// The Verilog of the CompoNet core: module `top`, everything but the PLL and the pads.
 pub fn componet_core_verilog() -> String {

@@ -1,4 +1,4 @@
-//! `build-bitstreams FOLDER SCRATCH [SEED]`: what `make bitstream` runs.
+//! `build-bitstreams FOLDER SCRATCH`: what `make bitstream` runs.
 
 use std::path::Path;
 use std::process::ExitCode;
@@ -7,12 +7,11 @@ use softphy_hdl::bitstream;
 
 fn main() -> ExitCode {
     let arguments: Vec<String> = std::env::args().skip(1).collect();
-    let seed = arguments.get(2).map_or(Ok(bitstream::SEED), |seed| seed.parse());
-    let ([folder, scratch] | [folder, scratch, _], Ok(seed)) = (&arguments[..], seed) else {
-        eprintln!("usage: build-bitstreams FOLDER SCRATCH [SEED]");
+    let [folder, scratch] = &arguments[..] else {
+        eprintln!("usage: build-bitstreams FOLDER SCRATCH");
         return ExitCode::from(2);
     };
-    match bitstream::build(Path::new(folder), Path::new(scratch), seed) {
+    match bitstream::build(Path::new(folder), Path::new(scratch)) {
         Ok(manifest) => {
             print!("{manifest}");
             ExitCode::SUCCESS

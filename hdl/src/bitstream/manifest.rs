@@ -6,7 +6,7 @@ use std::path::Path;
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
-use super::{Error, file_error};
+use crate::tool::{self, Error, file_error};
 
 const FILE_NAME: &str = "manifest.toml";
 const HEADING: &str = "# Written by `make bitstream`. Fmax is nextpnr's estimate; the design runs at 120 MHz.\n\n";
@@ -34,13 +34,13 @@ pub struct Image {
 impl Manifest {
     pub fn read(folder: &Path) -> Result<Self, Error> {
         let path = folder.join(FILE_NAME);
-        toml::from_slice(&super::read(&path)?).map_err(|error| file_error(&path, error))
+        toml::from_slice(&tool::read(&path)?).map_err(|error| file_error(&path, error))
     }
 
     pub fn write(&self, folder: &Path) -> Result<String, Error> {
         let path = folder.join(FILE_NAME);
         let text = HEADING.to_owned() + &toml::to_string(self).map_err(|error| file_error(&path, error))?;
-        super::write(&path, text.as_bytes())?;
+        tool::write(&path, text.as_bytes())?;
         Ok(text)
     }
 }

@@ -3,51 +3,28 @@
 mod manifest;
 mod tools;
 
-use std::path::{Path, PathBuf};
+use std::ops::RangeInclusive;
+use std::path::Path;
 
 use crate::board::{Board, Top};
+pub use crate::tool::Error;
+use crate::tool::{read, write};
 use manifest::{Image, Manifest, sha256};
+use tools::Routed;
 
 /// The placement seed of the committed images.
-pub const SEED: u32 = 1;
-
-/// Why images could not be built, or cannot be trusted.
-#[derive(Debug, thiserror::Error)]
-pub enum Error {
-    /// A file could not be read or written.
-    #[error("{}: {cause}", path.display())]
-    File {
-        /// The file.
-        path: PathBuf,
-        /// What went wrong.
-        cause: String,
-    },
-    /// A tool is missing or has failed. nextpnr fails when the design misses its clock.
-    #[error("{tool} failed: {cause}")]
-    Tool {
-        /// The program.
-        tool: &'static str,
-        /// What it said.
-        cause: String,
-    },
-    /// An image was not built from this design.
-    #[error("{file} is stale: {cause}; run `make bitstream` and commit the result")]
-    Stale {
-        /// The image.
-        file: String,
-        /// What differs.
-        cause: &'static str,
-    },
-}
+const SEED: u32 = 1;
+/// 60 % of the HX8K's, which leaves room to route and to grow.
+const MOST_LOGIC_CELLS: u64 = 7680 * 60 / 100;
 
 /// Builds every image into `folder` with its manifest, which it also returns as text. Logs stay in `scratch`.
-pub fn build(folder: &Path, scratch: &Path, seed: u32) -> Result<String, Error> {
+pub fn build(folder: &Path, scratch: &Path) -> Result<String, Error> {
     let design_hash = crate::componet_design_hash();
     let verilog = crate::verilog(Top::new(design_hash));
     let netlist = tools::synthesise(&verilog, scratch)?;
     let mut built = Vec::new();
     for board in Board::ALL {
-        built.push((board, tools::place_and_route(&netlist, board, seed, scratch)?));
+        built.push((board, tools::place_and_route(&netlist, board, SEED, scratch)?));
     }
     // Nothing is replaced until every image has met its timing.
     let mut images = Vec::new();
@@ -58,13 +35,35 @@ pub fn build(folder: &Path, scratch: &Path, seed: u32) -> Result<String, Error> 
             design_hash: format!("{design_hash:012x}"),
             sources_sha256: sources_sha256(&verilog, board),
             sha256: sha256(&routed.bitstream),
-            seed,
+            seed: SEED,
             logic_cells: routed.logic_cells,
             block_rams: routed.block_rams,
             fmax_mhz: routed.fmax_mhz,
         });
     }
     Manifest { tools: tools::versions()?, image: images }.write(folder)
+}
+
+/// Places and routes every image with each of `seeds`, and fails unless all meet the clock and the size limit. Returns a
+/// line on each.
+pub fn check_timing(scratch: &Path, seeds: RangeInclusive<u32>) -> Result<String, Error> {
+    let netlist = &tools::synthesise(&crate::verilog(Top::new(crate::componet_design_hash())), scratch)?;
+    let check = |board: Board, seed| {
+        let Routed { logic_cells, fmax_mhz, .. } = tools::place_and_route(netlist, board, seed, scratch)?;
+        if logic_cells > MOST_LOGIC_CELLS {
+            let cause = format!("{logic_cells} logic cells are more than the {MOST_LOGIC_CELLS} allowed");
+            return Err(Error::Tool { tool: "nextpnr-ice40", cause });
+        }
+        Ok(format!("{} with seed {seed}: {fmax_mhz:.1} MHz, {logic_cells} logic cells\n", board.name()))
+    };
+    let each_seed = &|board| seeds.clone().map(|seed| check(board, seed)).collect::<Result<String, Error>>();
+    std::thread::scope(|scope| {
+        let threads = Board::ALL.map(|board| scope.spawn(move || each_seed(board)));
+        threads
+            .into_iter()
+            .map(|thread| thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
+            .collect()
+    })
 }
 
 /// Checks that `folder` holds an image for every board, built from this design and unchanged since.
@@ -90,19 +89,4 @@ fn file_name(board: Board) -> String {
 
 fn sources_sha256(verilog: &str, board: Board) -> String {
     sha256([verilog, &board.pcf()].concat().as_bytes())
-}
-
-fn file_error(path: &Path, cause: impl ToString) -> Error {
-    Error::File { path: path.to_owned(), cause: cause.to_string() }
-}
-
-fn read(path: &Path) -> Result<Vec<u8>, Error> {
-    std::fs::read(path).map_err(|error| file_error(path, error))
-}
-
-fn write(path: &Path, contents: &[u8]) -> Result<(), Error> {
-    let folder = path.parent().unwrap_or(Path::new("."));
-    std::fs::create_dir_all(folder)
-        .and_then(|()| std::fs::write(path, contents))
-        .map_err(|error| file_error(path, error))
 }

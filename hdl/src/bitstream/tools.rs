@@ -2,13 +2,12 @@
 
 use std::collections::BTreeMap;
 use std::path::Path;
-use std::process::Command;
 
 use serde_json::Value;
 use softphy_wire::link::CLOCK_HZ;
 
-use super::{Error, file_error, read, write};
 use crate::board::Board;
+use crate::tool::{Error, file_error, read, run, write};
 
 pub struct Routed {
     pub bitstream: Vec<u8>,
@@ -64,12 +63,4 @@ pub fn versions() -> Result<BTreeMap<String, String>, Error> {
         .into_iter()
         .map(|tool| Ok((tool.to_owned(), run(tool, &["--version"], Path::new("."))?)))
         .collect()
-}
-
-fn run(tool: &'static str, arguments: &[&str], folder: &Path) -> Result<String, Error> {
-    let output = Command::new(tool).args(arguments).current_dir(folder).output();
-    let output =
-        output.map_err(|error| Error::Tool { tool, cause: format!("{error}; `make bitstream` installs it") })?;
-    let said = String::from_utf8_lossy(&[output.stdout, output.stderr].concat()).trim().to_owned();
-    if output.status.success() { Ok(said) } else { Err(Error::Tool { tool, cause: said }) }
 }

@@ -11,13 +11,17 @@ use primitives::{OutputRegister, Pll};
 /// A revision of the board. They differ in their LED and header pins.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Board {
+    /// The first Cu.
     CuV1,
+    /// The Cu V2.
     CuV2,
 }
 
 impl Board {
+    /// Both.
     pub const ALL: [Self; 2] = [Self::CuV1, Self::CuV2];
 
+    /// As in the name of its image.
     pub fn name(self) -> &'static str {
         match self {
             Self::CuV1 => "cu-v1",
