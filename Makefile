@@ -3,7 +3,7 @@
 CARGO := cargo
 RELEASE := $(CARGO) run --locked --release
 
-.PHONY: demo test lint bitstream soak setup fpga-tools
+.PHONY: demo test lint formal netlist timing bitstream bench soak setup fpga-tools
 
 demo: setup
 	$(RELEASE) --bin softphy -- run examples/demo.toml --port sim \
@@ -19,8 +19,20 @@ lint: setup
 	RUSTDOCFLAGS="-D warnings" $(CARGO) doc --locked --workspace --no-deps
 	shellcheck .ci/run scripts/*
 
+formal: fpga-tools
+	$(CARGO) run --locked -p softphy-hdl --bin prove -- target/formal
+
+netlist: setup fpga-tools
+	$(CARGO) test --locked --workspace --test netlist -- --ignored
+
+timing: fpga-tools
+	$(CARGO) run --locked -p softphy-hdl --bin check-timing -- target/timing
+
 bitstream: fpga-tools
 	$(CARGO) run --locked -p softphy-hdl --bin build-bitstreams -- bitstreams target/bitstream
+
+bench: setup
+	$(RELEASE) -p softphy-tests --bin bench
 
 soak: setup
 	$(RELEASE) -p softphy-tests --bin soak

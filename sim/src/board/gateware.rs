@@ -2,8 +2,9 @@
 
 use softphy_wire::componet::network::plant::IdleLevel;
 
+use super::pins::{Inputs, Outputs, Pins};
 use super::uart::Uart;
-use super::verilated::{Core, Inputs, Outputs};
+use super::verilated::Core;
 use super::{Board, Burst, Line, RECEIVE_DELAY, TRANSMIT_DELAY};
 use crate::Picos;
 
@@ -11,7 +12,7 @@ use crate::Picos;
 pub struct Gateware {
     line: Line,
     reset: bool,
-    core: Core,
+    core: Box<dyn Pins>,
     uart: Uart,
     clock: u64,
     pins: Outputs,
@@ -22,10 +23,15 @@ pub struct Gateware {
 impl Gateware {
     /// Powers up a board whose adapter runs at `baud`.
     pub fn new(baud: u32, idle: IdleLevel) -> Self {
+        Self::around(Core::new(), baud, idle)
+    }
+
+    /// The same with another design in the core's place, such as a netlist.
+    pub fn around(core: impl Pins + 'static, baud: u32, idle: IdleLevel) -> Self {
         Self {
             line: Line::new(idle),
             reset: false,
-            core: Core::new(),
+            core: Box::new(core),
             uart: Uart::new(baud),
             clock: 0,
             pins: Outputs::default(),
@@ -71,7 +77,8 @@ impl Board for Gateware {
             let (bus, bus_changes) = self.line.level(self.now() - RECEIVE_DELAY);
             let bus_holds_until = bus_changes.map_or(u64::MAX, |at| (at + RECEIVE_DELAY).to_clocks());
             let limit = until.min(uart_holds_until).min(bus_holds_until).saturating_sub(self.clock).max(1);
-            let (ran, pins) = self.core.run(Inputs { uart, bus, reset: self.reset }, limit);
+            let (ran, pins) = self.core.run(Inputs { uart, bus, reset: self.reset }.to_bits(), limit);
+            let pins = Outputs::from_bits(pins);
             self.clock += ran;
             self.uart.hear(self.clock, pins.uart);
             let before = std::mem::replace(&mut self.pins, pins).bus;

@@ -3,12 +3,14 @@
 
 mod gateware;
 mod line;
+mod pins;
 mod stand_in;
 mod uart;
 mod verilated;
 
 pub use gateware::Gateware;
 pub use line::Line;
+pub use pins::Pins;
 pub use stand_in::StandIn;
 
 use crate::Picos;

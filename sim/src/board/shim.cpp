@@ -1,4 +1,4 @@
-// The C face of the Verilated core. verilated.rs names the bits of `inputs` and `outputs`.
+// The C face of the Verilated core. pins.rs names the bits of `inputs` and `outputs`.
 
 #include <cstdint>
 

@@ -1,0 +1,63 @@
+//! The netlist that is read back from each committed bitstream, driven through its pins. `make netlist` runs these
+//! tests, which need the FPGA tools.
+
+#[allow(dead_code, reason = "it is shared with the gateware tests, which use all of it")]
+#[path = "../gateware/bench.rs"]
+mod bench;
+mod chip;
+
+use softphy_hdl::Board;
+use softphy_sim::board::Gateware;
+use softphy_tests::vectors;
+use softphy_wire::componet::Frame;
+use softphy_wire::componet::Rate;
+use softphy_wire::componet::board::{BUS_ID, outputs_command};
+use softphy_wire::componet::network::plant::IdleLevel;
+use softphy_wire::link::{self, FULL_BAUD, Hello, record_kind};
+
+use bench::{Bench, armed, cycling, exchange, us};
+use chip::Chip;
+
+fn greets_transmits_and_receives(board: Board) {
+    let mut bench = Bench::around(Box::new(Gateware::around(Chip::read_back(board), FULL_BAUD, IdleLevel::High)));
+    bench.hello();
+    bench.run(us(100));
+    let hello = bench.records.iter().find(|record| record.kind == record_kind::HELLO).expect("it answers a hello");
+    let design_hash = softphy_hdl::componet_design_hash();
+    assert_eq!(Hello::parse(&hello.payload), Some(Hello { version: link::VERSION, bus: BUS_ID, design_hash }));
+    assert_eq!(bench.bursts, []);
+
+    let mut one_of_each = vectors::frames();
+    one_of_each.sort_by_key(|(frame, _)| frame.type_name());
+    one_of_each.dedup_by_key(|(frame, _)| frame.type_name());
+    assert_eq!(one_of_each.len(), 7);
+    for rate in [Rate::M4, Rate::M1_5] {
+        bench.configure(armed(rate));
+        for (frame, marks) in &one_of_each {
+            bench.send(exchange(frame, 30).command());
+            assert_eq!(bench.next_burst().marks(rate.clocks_per_mark()).as_ref(), Some(marks), "{frame:?} at {rate}");
+            bench.run(us(30));
+            bench.play(marks);
+            bench.run(us(100));
+            assert_eq!(bench.take_frames(), [Ok(frame.clone())], "at {rate}");
+        }
+    }
+
+    bench.send(outputs_command(Some(&[0xBEEF])));
+    bench.configure(cycling(Rate::M4));
+    bench.run(us(300));
+    let sent = bench.take_sent();
+    assert!(matches!(sent.last(), Some(Frame::Out { words, .. }) if *words == [0xBEEF]), "{sent:?}");
+}
+
+#[test]
+#[ignore = "`make netlist` runs it"]
+fn the_image_for_the_cu_v1_works() {
+    greets_transmits_and_receives(Board::CuV1);
+}
+
+#[test]
+#[ignore = "`make netlist` runs it"]
+fn the_image_for_the_cu_v2_works() {
+    greets_transmits_and_receives(Board::CuV2);
+}
