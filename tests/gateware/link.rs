@@ -75,12 +75,15 @@ fn garbage_is_counted_and_the_next_command_gets_through() {
 fn no_corruption_of_a_command_reaches_the_bus() {
     let mut bench = Bench::new(armed(Rate::M4));
     let intact = exchange(&event(vec![0x0100, 0, 0xFFFF]), 30).command().to_bytes(bench.sequence);
-    for place in 1..intact.len() - 1 {
+    // The closing zero too: turned into a one, it adds a zero byte to the message.
+    for place in 1..intact.len() {
         for bit in 0..8 {
             let mut flipped = intact.clone();
             flipped[place] ^= 1 << bit;
             bench.write(&flipped);
         }
+    }
+    for place in 1..intact.len() - 1 {
         bench.write(&[&intact[..place], &intact[place + 1..]].concat());
     }
     bench.run(ms(4));

@@ -1,7 +1,7 @@
 //! Undoes COBS and checks the CRC of the host's commands.
 
 use rust_hdl::prelude::*;
-use softphy_wire::link::MAX_MESSAGE_BYTES;
+use softphy_wire::link::{CHECKSUM_RESIDUE, MAX_MESSAGE_BYTES};
 
 use super::checksum::Checksum;
 use crate::common::Fixed;
@@ -23,6 +23,7 @@ pub struct Deframer {
     pub good: Signal<Out, Bit>,
     pub damaged: Signal<Out, Bit>,
     longest: Fixed<8, { MAX_MESSAGE_BYTES as u64 + 2 }>,
+    residue: Fixed<16, { CHECKSUM_RESIDUE as u64 }>,
     checksum: Checksum,
     arrived: DFF<Bit>,
     delimiter: DFF<Bit>,
@@ -40,7 +41,7 @@ pub struct Deframer {
     /// The two newest bytes may be the CRC, so the payload is the third newest.
     recent: DFF<Bits<24>>,
     emit: DFF<Bit>,
-    remainder_zero: DFF<Bit>,
+    checks: DFF<Bit>,
     intact: Signal<Local, Bit>,
     accept: DFF<Bit>,
     reject: DFF<Bit>,
@@ -51,7 +52,7 @@ impl Logic for Deframer {
     fn update(&mut self) {
         dff_setup!(self, clock, arrived, delimiter, started, block_left, block_done, decoded, decoded_strobe);
         dff_setup!(self, clock, length, at_limit, too_long, seen, header, recent, emit);
-        dff_setup!(self, clock, remainder_zero, accept, reject);
+        dff_setup!(self, clock, checks, accept, reject);
         clock!(self, clock, checksum);
         self.code.next = self.header.q.val().get_bits::<8>(0);
         self.sequence_number.next = self.header.q.val().get_bits::<8>(8);
@@ -65,7 +66,7 @@ impl Logic for Deframer {
         if self.strobe.val() {
             self.block_done.d.next = self.block_left.q.val() <= 1;
             self.at_limit.d.next = self.length.q.val() == self.longest.val();
-            self.remainder_zero.d.next = !self.checksum.value.val().any();
+            self.checks.d.next = self.checksum.value.val() == self.residue.val();
         }
         self.decoded_strobe.d.next = self.arrived.q.val() && self.started.q.val();
         if self.arrived.q.val() {
@@ -99,7 +100,7 @@ impl Logic for Deframer {
         self.accept.d.next = false;
         self.reject.d.next = false;
         if self.delimiter.q.val() {
-            self.intact.next = self.remainder_zero.q.val()
+            self.intact.next = self.checks.q.val()
                 && self.block_done.q.val()
                 && self.seen.q.val().get_bit(3)
                 && !self.too_long.q.val()

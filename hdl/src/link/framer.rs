@@ -26,6 +26,8 @@ pub struct Framer {
     closing: DFF<Bits<13>>,
     closing_busy: DFF<Bit>,
     from_checksum: DFF<Bit>,
+    /// As `plain`, but with the CRC not yet inverted.
+    summed: DFF<Bits<8>>,
     plain: DFF<Bits<8>>,
     plain_strobe: DFF<Bit>,
     literal: DFF<Bits<8>>,
@@ -46,10 +48,11 @@ impl Logic for Framer {
     fn update(&mut self) {
         dff_setup!(self, clock, closing, closing_busy, from_checksum, plain, plain_strobe, literal, got_literal);
         dff_setup!(self, clock, got_zero, anchor, block_length, free, store, store_address, store_data, published);
+        dff_setup!(self, clock, summed);
         clock!(self, clock, checksum, buffer, uart);
 
-        // Feeding the CRC its own top byte shifts it left, so four rounds give its two bytes and then two zeros. The
-        // first zero closes the last block, and the second becomes the delimiter.
+        // Feeding the CRC its own top byte shifts it left, so two rounds give its two bytes. Two zeros follow: the
+        // first closes the last block, and the second becomes the delimiter.
         self.closing.d.next = (self.closing.q.val() << 1).replace_bit(0, self.finish.val());
         self.closing_busy.d.next =
             self.finish.val() || (self.closing_busy.q.val() && !self.closing.q.val().get_bit(12));
@@ -57,11 +60,16 @@ impl Logic for Framer {
         self.from_checksum.d.next = (self.closing.q.val() & 0b101_0101).any();
         self.plain_strobe.d.next = self.strobe.val() || self.from_checksum.q.val();
         if self.from_checksum.q.val() {
-            self.plain.d.next = self.checksum.value.val().get_bits::<8>(8);
+            self.summed.d.next = self.checksum.value.val().get_bits::<8>(8);
+            self.plain.d.next = 0.into();
+            if self.closing.q.val().get_bit(1) || self.closing.q.val().get_bit(3) {
+                self.plain.d.next = self.checksum.value.val().get_bits::<8>(8) ^ 0xFF;
+            }
         } else if self.strobe.val() {
+            self.summed.d.next = self.byte.val();
             self.plain.d.next = self.byte.val();
         }
-        self.checksum.byte.next = self.plain.q.val();
+        self.checksum.byte.next = self.summed.q.val();
         self.checksum.strobe.next = self.plain_strobe.q.val();
         self.checksum.clear.next = self.closing.q.val().get_bit(10);
 

@@ -1,9 +1,14 @@
 //! Messages on a byte stream: a CRC-16 follows the message, COBS removes the zeros, and a zero ends it. A receiver
 //! that meets garbage is therefore back in step at the next zero.
 
-use crc::{CRC_16_IBM_3740, Crc};
+use crc::{CRC_16_GENIBUS, Crc};
 
-const CHECKSUM: Crc<u16> = Crc::<u16>::new(&CRC_16_IBM_3740);
+/// It is sent inverted. Otherwise a message would still check with a zero byte added, which is what one flipped bit in
+/// the closing zero makes of it.
+const CHECKSUM: Crc<u16> = Crc::<u16>::new(&CRC_16_GENIBUS);
+
+/// What the CRC's register holds after a message and its checksum.
+pub const CHECKSUM_RESIDUE: u16 = CRC_16_GENIBUS.residue;
 
 /// The longest message, without its checksum. It keeps every message inside one COBS block.
 pub const MAX_MESSAGE_BYTES: usize = 240;
@@ -48,9 +53,24 @@ impl Deframer {
 fn unframe(encoded: &[u8]) -> Option<Vec<u8>> {
     let mut message = cobs::decode_vec(encoded).ok()?;
     let length = message.len().checked_sub(2)?;
-    // A message followed by its own CRC leaves a remainder of zero.
-    (CHECKSUM.checksum(&message) == 0).then(|| {
-        message.truncate(length);
-        message
-    })
+    let checksum = message.split_off(length);
+    (checksum == CHECKSUM.checksum(&message).to_be_bytes()).then_some(message)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn no_wrong_byte_gives_a_wrong_message_not_even_in_place_of_the_closing_zero() {
+        let message = [2, 0, 0xEF, 0xBE, 0];
+        let intact = frame(&message);
+        for (place, byte) in (0..intact.len()).flat_map(|place| (0..=255).map(move |byte| (place, byte))) {
+            let mut stream = intact.repeat(2);
+            stream[place] = byte;
+            let mut deframer = Deframer::default();
+            let taken: Vec<_> = stream.into_iter().filter_map(|byte| deframer.push(byte)?.ok()).collect();
+            assert!(!taken.is_empty() && taken.iter().all(|taken| *taken == message), "{byte} at {place}: {taken:?}");
+        }
+    }
 }
