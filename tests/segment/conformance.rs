@@ -116,6 +116,13 @@ fn the_master_keeps_up_the_minimum_traffic_for_ten_seconds_with_nothing_on_the_b
 }
 
 #[test]
+fn so_does_the_gateware() {
+    let rig = Rig::start(On::Gateware, &example("small8.toml"), "rate = '4M'");
+    rig.run_to(1500);
+    assert_minimum_traffic(&rig, Rate::M4);
+}
+
+#[test]
 fn at_the_slowest_rate_it_does_so_with_most_nodes_missing_and_disturbs_none_of_the_rest() {
     let network = example("full384.toml").replace("\"4M\"", "'93.75k'");
     for present in [["word_in_0", "bit_in_127"], ["word_in_39", "bit_in_60"], ["word_in_44", "bit_in_3"]] {

@@ -118,6 +118,15 @@ fn random_networks_have_no_collision_with_every_tolerance_at_its_extremes() {
 }
 
 #[test]
+fn nor_on_the_gateware_under_either_reading_of_the_time_domain() {
+    let random = &mut ChaCha8Rng::seed_from_u64(60);
+    let networks = std::iter::repeat_with(|| random_network(random));
+    for (seed, network) in (0..2).zip(networks.filter(|file| file.contains("'4M'") && file.contains("behind"))) {
+        assert_no_collision_at_the_extremes(On::Gateware, &network, seed);
+    }
+}
+
+#[test]
 fn neither_has_the_largest_network() {
     for (seed, reference) in (0..).zip(Reference::all().iter().filter(|reference| reference.name == "full384")) {
         assert_no_collision_at_the_extremes(On::StandIn, &reference.file(), seed);
