@@ -44,7 +44,7 @@ fn cached(folder: &Path, inputs: &str, build: impl FnOnce(&Path) -> Objects) -> 
 }
 
 fn compile(bus: Bus, verilog: &str, folder: &Path, runtime: &Path) -> Objects {
-    let (model, class) = (folder.join("model"), format!("V{bus}"));
+    let (model, class) = (folder.join("model"), format!("V{}", bus.key()));
     std::fs::write(folder.join("core.v"), verilog)?;
 
     // rust-hdl writes every literal 32 bits wide, leaves its state machines' spare codes out, and puts each module's
@@ -56,6 +56,9 @@ fn compile(bus: Bus, verilog: &str, folder: &Path, runtime: &Path) -> Objects {
 
     // One translation unit lets the compiler inline the model into the shim's loop.
     let mut unity = format!("#define MODEL {class}\n#define DESIGN softphy_{}\n", bus.key());
+    if bus.has_clock_line() {
+        unity += "#define CLOCK_LINE\n";
+    }
     for entry in std::fs::read_dir(&model)? {
         let name = entry?.file_name().to_string_lossy().into_owned();
         if name.ends_with(".cpp") {

@@ -4,12 +4,14 @@
 //! Either is a [`Source`] of traffic, which is read a piece at a time, so memory does not grow with the file.
 
 mod cip;
+pub mod compax;
 pub mod componet;
 pub mod devicenet;
 mod format;
 pub mod logic;
 pub mod narration;
 pub mod recording;
+pub mod seriplex;
 mod text;
 
 use std::time::SystemTime;

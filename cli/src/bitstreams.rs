@@ -11,12 +11,16 @@ pub struct Image {
     pub bytes: &'static [u8],
 }
 
-const IMAGES: [Image; 4] = [
-    Image { bus: Bus::CompoNet, revision: 1, bytes: include_bytes!("../../bitstreams/componet-cu-v1.bin") },
-    Image { bus: Bus::CompoNet, revision: 2, bytes: include_bytes!("../../bitstreams/componet-cu-v2.bin") },
-    Image { bus: Bus::DeviceNet, revision: 1, bytes: include_bytes!("../../bitstreams/devicenet-cu-v1.bin") },
-    Image { bus: Bus::DeviceNet, revision: 2, bytes: include_bytes!("../../bitstreams/devicenet-cu-v2.bin") },
-];
+macro_rules! built_in {
+    ($($bus:ident $key:literal),*) => {
+        &[$(
+            Image { bus: Bus::$bus, revision: 1, bytes: include_bytes!(concat!("../../bitstreams/", $key, "-cu-v1.bin")) },
+            Image { bus: Bus::$bus, revision: 2, bytes: include_bytes!(concat!("../../bitstreams/", $key, "-cu-v2.bin")) },
+        )*]
+    };
+}
+
+const IMAGES: &[Image] = built_in![CompoNet "componet", DeviceNet "devicenet", Seriplex "seriplex", Compax "compax"];
 
 impl Image {
     pub fn find(bus: Bus, revision: u8) -> Result<&'static Self> {

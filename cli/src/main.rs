@@ -13,6 +13,7 @@ mod outcome;
 mod output;
 mod port;
 mod replay;
+mod response;
 mod session;
 mod simulation;
 mod summary;
@@ -27,7 +28,7 @@ use clap::{CommandFactory, Parser, Subcommand};
 use softphy_wire::Bus;
 use softphy_wire::text::Printable;
 
-/// A CompoNet and DeviceNet master and analyzer for a laptop and an Alchitry Cu.
+/// A master and analyzer of CompoNet, DeviceNet, Seriplex and COMPAX drives, for a laptop and an Alchitry Cu.
 ///
 /// Results go to standard output, progress and diagnostics to standard error. The exit status is 0 when done, 1 when the
 /// bus or a device failed, and 2 when the call or an input file is wrong.
@@ -59,7 +60,7 @@ enum Command {
     Monitor(monitor::Arguments),
     /// Make a network reachable over EtherNet/IP
     Gateway(commands::gateway::Arguments),
-    /// Show a network's cycle time, with its slots or its bus load, with no board
+    /// Show a network's cycle time, with its slots, bus load or response times, with no board
     Plan(commands::plan::Arguments),
     /// Read an attribute of a node
     Get(commands::message::Get),
@@ -73,6 +74,9 @@ enum Command {
     Conform(commands::conform::Arguments),
     /// Find DeviceNet nodes in Communication fault, and give them other addresses
     Faulted(commands::faulted::Arguments),
+    /// Talk to COMPAX drives through a plain serial adapter
+    #[command(subcommand)]
+    Compax(commands::compax::Command),
     /// Listen to a bus without driving it, and print or record its frames
     Capture(commands::capture::Arguments),
     /// Read a recording, a logic analyzer's capture or a CAN log
@@ -82,7 +86,7 @@ enum Command {
     /// Offer a simulated board and plant on a pseudo-terminal
     #[cfg(all(unix, feature = "simulator"))]
     Sim(commands::sim::Arguments),
-    /// Print the provisional wire profile, to edit and pass to --profile
+    /// Print the provisional wire profile of CompoNet or COMPAX, to edit and pass to --profile
     Profile,
     /// Print the Wireshark dissector for recordings, to save as componet.lua
     Dissector,
@@ -126,13 +130,18 @@ fn main() -> ExitCode {
         Command::Request(arguments) => arguments.run(),
         Command::Conform(arguments) => arguments.run(),
         Command::Faulted(arguments) => arguments.run(bus),
+        Command::Compax(command) => command.run(bus),
         Command::Capture(arguments) => arguments.run(),
         Command::Decode(arguments) => arguments.run(bus),
         Command::Learn(arguments) => arguments.run(),
         Command::Dissector => console::print(softphy_analyzer::componet::DISSECTOR.trim_end()),
         #[cfg(all(unix, feature = "simulator"))]
         Command::Sim(arguments) => arguments.run(bus),
-        Command::Profile => console::print(softphy::componet::Profile::PROVISIONAL_TOML.trim_end()),
+        Command::Profile => match bus.unwrap_or_default() {
+            Bus::CompoNet | Bus::DeviceNet => console::print(softphy::componet::Profile::PROVISIONAL_TOML.trim_end()),
+            Bus::Compax => console::print(softphy::compax::Profile::PROVISIONAL_TOML.trim_end()),
+            Bus::Seriplex => Err(session::usage("Seriplex has no wire profile")),
+        },
     };
     let Err(error) = result else { return ExitCode::SUCCESS };
     console::warn(format_args!("error: {error:#}"));

@@ -20,7 +20,7 @@ pub struct MasterArguments {
     pub network: PathBuf,
     #[command(flatten)]
     pub port: PortArguments,
-    /// CompoNet: drive outputs on a real port although the wire profile is unconfirmed
+    /// CompoNet and COMPAX: drive outputs on a real port although the wire profile is unconfirmed
     #[arg(long)]
     allow_unconfirmed_profile: bool,
 }
@@ -31,6 +31,8 @@ impl MasterArguments {
         match self.port.bus(Some(&self.network))? {
             Bus::CompoNet => bus::componet::for_io(&self.network, &self.port, self.allow_unconfirmed_profile),
             Bus::DeviceNet => bus::devicenet::for_io(&self.network, &self.port),
+            Bus::Seriplex => bus::seriplex::for_io(&self.network, &self.port),
+            Bus::Compax => bus::compax::for_io(&self.network, &self.port, self.allow_unconfirmed_profile),
         }
     }
 

@@ -7,6 +7,8 @@ use std::time::SystemTime;
 use anyhow::{Context, Result};
 use softphy_analyzer::narration::{Entry, Narrator, Style, UNKNOWN, loss_line};
 use softphy_analyzer::recording::{Packet, Recorder};
+use softphy_wire::Bus;
+use softphy_wire::seriplex::Operation;
 use softphy_wire::text::Printable;
 use softphy_wire::traffic::Traffic;
 
@@ -32,9 +34,27 @@ pub struct ViewArguments {
     /// A network file that gives the nodes' names
     #[arg(long, value_name = "NET.toml")]
     pub network: Option<PathBuf>,
+    /// Seriplex: peer-to-peer or master-slave, which the lines do not tell [default: the network file's]
+    #[arg(long, value_parser = operation)]
+    pub mode: Option<Operation>,
+}
+
+fn operation(text: &str) -> Result<Operation, &'static str> {
+    let is_it = |operation: &Operation| text.replace('/', "-").eq_ignore_ascii_case(&operation.to_string());
+    [Operation::PeerToPeer, Operation::MasterSlave]
+        .into_iter()
+        .find(is_it)
+        .ok_or("expected peer-to-peer or master-slave")
 }
 
 impl ViewArguments {
+    /// Fails if an option is for another bus than `bus`.
+    pub fn refuse_foreign_options(&self, bus: Bus) -> Result<()> {
+        self.mode
+            .filter(|_| bus != Bus::Seriplex)
+            .map_or(Ok(()), |_| Err(usage(format!("--mode is for Seriplex, but this is {bus}"))))
+    }
+
     pub fn is_filtered(&self) -> bool {
         self.changes || !self.node.is_empty() || !self.kind.is_empty()
     }

@@ -24,8 +24,8 @@ pub struct PortArguments {
     port: Option<String>,
     /// The serial link's baud rate [default: 12000000, or 115200 for slcan]
     #[arg(long)]
-    baud: Option<u32>,
-    /// CompoNet: a wire profile to use in place of the provisional one
+    pub baud: Option<u32>,
+    /// CompoNet and COMPAX: a wire profile to use in place of the provisional one
     #[arg(long, value_name = "FILE")]
     profile: Option<PathBuf>,
     /// DeviceNet: the master's own MAC ID [default: the network file's, or else 0]
@@ -70,15 +70,19 @@ impl PortArguments {
         Ok(self.profile.as_ref().map(Profile::load).transpose()?.unwrap_or_default())
     }
 
-    pub fn refuse_devicenet_options(&self) -> Result<()> {
-        if self.is_slcan() || self.mac.is_some() || self.quick_connect {
-            return Err(usage("slcan, --mac and --quick-connect are for DeviceNet, but this is CompoNet"));
-        }
-        Ok(())
+    pub fn compax_profile(&self) -> Result<softphy::compax::Profile> {
+        Ok(self.profile.as_ref().map(softphy::compax::Profile::load).transpose()?.unwrap_or_default())
     }
 
-    pub fn refuse_componet_options(&self) -> Result<()> {
-        self.profile.as_ref().map_or(Ok(()), |_| Err(usage("--profile is for CompoNet, but this is DeviceNet")))
+    /// Fails if an option is for another bus than `bus`.
+    pub fn refuse_foreign_options(&self, bus: Bus) -> Result<()> {
+        if bus != Bus::DeviceNet && (self.is_slcan() || self.mac.is_some() || self.quick_connect) {
+            return Err(usage(format!("slcan, --mac and --quick-connect are for DeviceNet, but this is {bus}")));
+        }
+        if self.profile.is_some() && !matches!(bus, Bus::CompoNet | Bus::Compax) {
+            return Err(usage(format!("--profile is for CompoNet and COMPAX, but this is {bus}")));
+        }
+        Ok(())
     }
 
     pub fn is_slcan(&self) -> bool {

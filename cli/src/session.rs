@@ -38,6 +38,10 @@ impl SurveyArguments {
         match self.port.bus(path)? {
             Bus::CompoNet => bus::componet::for_survey(path, rate, &self.port),
             Bus::DeviceNet => bus::devicenet::for_survey(path, rate, &self.port),
+            Bus::Seriplex => {
+                Err(usage("Seriplex devices have no identity and take no requests: `softphy capture` shows their bits"))
+            }
+            Bus::Compax => Err(usage("COMPAX drives take no CIP requests: use `softphy compax send`")),
         }
     }
 }

@@ -3,9 +3,9 @@
 use std::path::Path;
 
 #[cfg(not(feature = "simulator"))]
-pub use absent::{Simulator, componet, devicenet};
+pub use absent::{Simulator, compax, componet, devicenet, seriplex};
 #[cfg(feature = "simulator")]
-pub use present::{componet, devicenet};
+pub use present::{compax, componet, devicenet, seriplex};
 #[cfg(feature = "simulator")]
 pub use softphy_sim::Simulator;
 
@@ -27,16 +27,45 @@ impl<'a> From<Option<&'a Path>> for PlantSource<'a> {
 #[cfg(feature = "simulator")]
 mod present {
     use anyhow::Result;
+    use softphy::compax::Profile;
     use softphy_sim::{Habits, Plant, Simulator};
 
     use super::PlantSource;
 
-    pub fn componet(source: PlantSource, has_other_master: bool) -> Result<(Simulator, softphy::componet::Network)> {
-        let plant = match source {
-            PlantSource::Demo => Plant::demo(),
-            PlantSource::File(path) => Plant::load(path)?,
-            PlantSource::Text(text) => Plant::from_toml(text)?,
+    macro_rules! load {
+        ($plant:ty, $source:expr) => {
+            match $source {
+                PlantSource::Demo => <$plant>::demo(),
+                PlantSource::File(path) => <$plant>::load(path)?,
+                PlantSource::Text(text) => <$plant>::from_toml(text)?,
+            }
         };
+    }
+
+    pub fn seriplex(source: PlantSource, has_other_master: bool) -> Result<(Simulator, softphy::seriplex::Network)> {
+        let plant = load!(softphy_sim::seriplex::Plant, source);
+        let simulator = Simulator::seriplex(&plant);
+        if has_other_master {
+            simulator.with_cable(|cable| cable.add_other_master(&plant));
+        }
+        Ok((simulator, plant.network().clone()))
+    }
+
+    pub fn compax(
+        source: PlantSource,
+        profile: Profile,
+        has_other_master: bool,
+    ) -> Result<(Simulator, softphy::compax::Network)> {
+        let plant = load!(softphy_sim::compax::Plant, source).with_profile(profile);
+        let simulator = Simulator::compax(&plant);
+        if has_other_master {
+            simulator.with_drives(softphy_sim::compax::Drives::add_other_master);
+        }
+        Ok((simulator, plant.network().clone()))
+    }
+
+    pub fn componet(source: PlantSource, has_other_master: bool) -> Result<(Simulator, softphy::componet::Network)> {
+        let plant = load!(Plant, source);
         let network = plant.network().clone();
         Ok((
             if has_other_master {
@@ -54,11 +83,7 @@ mod present {
         has_other_master: bool,
     ) -> Result<(Simulator, softphy::devicenet::Network)> {
         use softphy_sim::devicenet::Plant;
-        let plant = match source {
-            PlantSource::Demo => Plant::demo(),
-            PlantSource::File(path) => Plant::load(path)?,
-            PlantSource::Text(text) => Plant::from_toml(text)?,
-        };
+        let plant = load!(Plant, source);
         let simulator = if is_slcan { Simulator::slcan(&plant) } else { Simulator::devicenet(&plant) };
         if has_other_master {
             simulator.with_trunk(|trunk| trunk.add_other_master(&plant));
@@ -91,7 +116,23 @@ mod absent {
         missing()
     }
 
+    pub fn seriplex(_: PlantSource, _: bool) -> Result<(Simulator, softphy::seriplex::Network)> {
+        missing()
+    }
+
+    pub fn compax(
+        _: PlantSource,
+        _: softphy::compax::Profile,
+        _: bool,
+    ) -> Result<(Simulator, softphy::compax::Network)> {
+        missing()
+    }
+
     impl Simulator {
+        pub fn set_parity(&self, _: softphy_wire::compax::uart::Ninth) {
+            match self.0 {}
+        }
+
         pub fn set_baud(&self, _: u32) {
             match self.0 {}
         }

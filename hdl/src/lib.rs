@@ -12,10 +12,12 @@
 pub mod bitstream;
 mod board;
 mod common;
+mod compax;
 mod componet;
 mod devicenet;
 pub mod formal;
 mod link;
+mod seriplex;
 mod tool;
 
 use rust_hdl::prelude::{Block, generate_verilog};
@@ -38,6 +40,8 @@ fn core_with(bus: Bus, design_hash: u64) -> String {
     match bus {
         Bus::CompoNet => verilog(componet::Core::new(design_hash)),
         Bus::DeviceNet => verilog(devicenet::Core::new(design_hash)),
+        Bus::Seriplex => verilog(seriplex::Core::new(design_hash)),
+        Bus::Compax => verilog(compax::Core::new(design_hash)),
     }
 }
 
@@ -45,6 +49,8 @@ fn top_verilog(bus: Bus) -> String {
     match bus {
         Bus::CompoNet => verilog(board::CompoNetTop::new(design_hash(bus))),
         Bus::DeviceNet => verilog(board::DeviceNetTop::new(design_hash(bus))),
+        Bus::Seriplex => verilog(board::SeriplexTop::new(design_hash(bus))),
+        Bus::Compax => verilog(board::CompaxTop::new(design_hash(bus))),
     }
 }
 

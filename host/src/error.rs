@@ -103,7 +103,7 @@ pub enum Error {
         problems: Vec<String>,
     },
 
-    /// An explicit request got no response.
+    /// A request got no response.
     #[error("{node}: {cause}")]
     #[non_exhaustive]
     NoResponse {
@@ -129,6 +129,16 @@ pub enum Error {
     CommunicationFault {
         /// Why, and what to do.
         cause: String,
+    },
+
+    /// A COMPAX drive has answered with an error.
+    #[error("{node} answered {}", softphy_wire::compax::standard::describe_error(*number))]
+    #[non_exhaustive]
+    DriveError {
+        /// The drive that was asked.
+        node: String,
+        /// The number after the E.
+        number: u16,
     },
 
     /// The master has been stopped.

@@ -59,7 +59,8 @@ impl Inputs {
     }
 
     /// Whether a node, or a signal's node, sent its inputs in this very cycle. A DeviceNet node that sends unasked is fresh
-    /// while its connection lives and its last message was whole.
+    /// while its connection lives and its last message was whole, and a multiplexed Seriplex node while the last frame of its
+    /// channel was good.
     pub fn is_fresh(&self, name: &str) -> Result<bool, Error> {
         let member = self.io.signal(name).map(|signal| signal.member).or_else(|_| self.io.member(name));
         Ok(self.fresh[member.map_err(Error::Invalid)?])

@@ -1,4 +1,4 @@
-//! CompoNet and DeviceNet masters for a laptop and an Alchitry Cu.
+//! CompoNet, DeviceNet, Seriplex and COMPAX masters for a laptop and an Alchitry Cu.
 //!
 //! ```no_run
 //! use softphy::Port;
@@ -18,8 +18,10 @@
 
 #[doc(hidden)]
 pub mod board;
+pub mod compax;
 pub mod componet;
 mod conform;
+pub mod cyclic;
 pub mod devicenet;
 mod driver;
 mod error;
@@ -27,6 +29,7 @@ mod feed;
 #[doc(hidden)]
 pub mod gateway;
 mod images;
+mod interlock;
 mod link;
 #[doc(hidden)]
 pub mod listener;
@@ -36,6 +39,8 @@ mod request;
 mod save;
 #[doc(hidden)]
 pub mod segment;
+pub mod seriplex;
+mod throttle;
 
 pub use error::Error;
 pub use port::Port;

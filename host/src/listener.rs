@@ -6,11 +6,9 @@ use softphy_wire::link::{Command, Record};
 use softphy_wire::traffic::Traffic;
 
 use crate::driver::{Driver, Machine};
-use crate::link::{Backlog, Incoming, Link, Stamped, Tape};
+use crate::link::{Backlog, Incoming, Link, RECONNECT_FOR, Stamped, Tape};
 use crate::port::Reception;
 use crate::{Error, Port};
-
-const RECONNECT_FOR: Duration = Duration::from_secs(5);
 
 /// A bus's part of a listener: how to set the board's receiver, and what its records mean.
 pub trait Ear: Send + 'static {

@@ -3,6 +3,7 @@
 use std::io::{self, ErrorKind, Read, Write};
 use std::time::{Duration, Instant};
 
+use serialport::Parity;
 use softphy_wire::devicenet::slcan;
 use softphy_wire::link::{FULL_BAUD, supports_baud};
 
@@ -45,23 +46,36 @@ impl Port {
         check_baud(baud)?;
         let name = path.to_owned();
         let info = PortInfo { name: name.clone(), baud, simulated: false, is_slcan: false };
-        Self::new(info, Box::new(move || open_serial(&name, baud, READ_TIMEOUT)))
+        Self::new(info, Box::new(move || open_serial(&name, baud, Parity::None, READ_TIMEOUT)))
     }
 
     /// Opens a USB CAN adapter that speaks slcan, for DeviceNet. Most take any `baud`.
     pub fn open_slcan(path: &str, baud: u32) -> Result<Self, Error> {
-        let name = path.to_owned();
-        let info = PortInfo { name: name.clone(), baud, simulated: false, is_slcan: true };
-        let mut port = Self::new(info, Box::new(move || open_serial(&name, baud, slcan::TICK)))?;
-        port.receiver.pace = Pace::WallClock(Instant::now());
-        Ok(port)
+        Self::open_adapter(path, baud, Parity::None).map(Self::into_slcan)
     }
 
     /// Wraps a simulated slcan adapter, such as `softphy_sim::Simulator::slcan`.
     pub fn simulated_slcan(stream: impl Read + Write + Clone + Send + 'static) -> Self {
+        Self::simulated_adapter(stream).into_slcan()
+    }
+
+    /// Opens a serial port that has no board behind it, and so no clock.
+    pub(crate) fn open_adapter(path: &str, baud: u32, parity: Parity) -> Result<Self, Error> {
+        let name = path.to_owned();
+        let info = PortInfo { name: name.clone(), baud, simulated: false, is_slcan: false };
+        let mut port = Self::new(info, Box::new(move || open_serial(&name, baud, parity, slcan::TICK)))?;
+        port.receiver.pace = Pace::WallClock(Instant::now());
+        Ok(port)
+    }
+
+    pub(crate) fn simulated_adapter(stream: impl Read + Write + Clone + Send + 'static) -> Self {
         let mut port = Self::simulated(stream);
-        (port.info.is_slcan, port.receiver.pace) = (true, Pace::Ticks);
+        port.receiver.pace = Pace::Ticks;
         port
+    }
+
+    fn into_slcan(self) -> Self {
+        Self { info: PortInfo { is_slcan: true, ..self.info }, ..self }
     }
 
     /// Wraps a simulated board, such as `softphy_sim::Simulator`. Its time passes only while a call waits for the bus,
@@ -120,7 +134,7 @@ fn check_baud(baud: u32) -> Result<(), Error> {
     }
 }
 
-fn open_serial(path: &str, baud: u32, timeout: Duration) -> Result<Halves, Error> {
+fn open_serial(path: &str, baud: u32, parity: Parity, timeout: Duration) -> Result<Halves, Error> {
     let explain = |error: serialport::Error| {
         let port = path.to_owned();
         match error.kind() {
@@ -130,7 +144,7 @@ fn open_serial(path: &str, baud: u32, timeout: Duration) -> Result<Halves, Error
             _ => Error::PortFailed { port, cause: error.description },
         }
     };
-    let port = serialport::new(path, baud).timeout(timeout).open().map_err(explain)?;
+    let port = serialport::new(path, baud).parity(parity).timeout(timeout).open().map_err(explain)?;
     // Some adapters take the nearest rate that they have, and say nothing.
     let granted = port.baud_rate().map_err(explain)?;
     if granted.abs_diff(baud) > baud / 50 {
@@ -158,7 +172,7 @@ pub(crate) struct Receiver {
 enum Pace {
     /// The board's records tell it.
     Board,
-    /// An slcan adapter has no clock. This is when the last read ended.
+    /// An adapter has no clock. This is when the last read ended.
     WallClock(Instant),
     /// Each read of a simulated one takes a tick.
     Ticks,

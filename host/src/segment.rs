@@ -24,6 +24,8 @@ pub struct Overview {
     pub link_up: bool,
     /// Cycles carry I/O.
     pub exchanging_io: bool,
+    /// Its nodes have MAC IDs, and take CIP requests.
+    pub speaks_cip: bool,
     /// Every output is sent as zero, whatever it is set to.
     pub is_held_at_zero: bool,
     /// The newest cycle's number.

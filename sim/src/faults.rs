@@ -61,6 +61,11 @@ impl Faults {
         self.0.iter().filter(move |timed| timed.fault.kind == kind && timed.fault.node.as_deref() == Some(name))
     }
 
+    /// Whether one of this kind strikes the named node now.
+    pub fn strikes(&self, kind: FaultKind, name: &str, now: Picos) -> bool {
+        self.of_node(kind, name).any(|timed| timed.is_active(now))
+    }
+
     /// The chance that a fault of this kind strikes each bit or byte now, if there is any.
     pub fn probability(&self, kind: FaultKind, now: Picos) -> Option<f64> {
         self.active(kind, now)?.fault.probability

@@ -14,13 +14,16 @@
 
 #[doc(hidden)]
 pub mod board;
+pub mod compax;
 mod componet;
 mod described;
 pub mod devicenet;
 mod faults;
+mod plant;
 #[cfg(unix)]
 mod pty;
 mod replay;
+pub mod seriplex;
 mod simulator;
 mod time;
 mod usb;

@@ -4,22 +4,25 @@ use std::io::{self, Read, Write};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
+use softphy_wire::Bus;
+use softphy_wire::compax::uart::Ninth;
+use softphy_wire::cyclic::PlantSettings;
 use softphy_wire::fault::FaultKind;
 use softphy_wire::link::FULL_BAUD;
 
-use crate::board::{Board, Gateware, RECEIVE_DELAY, Slcan, StandIn};
+use crate::board::{Adapter, Board, Gateware, RECEIVE_DELAY, Slcan, StandIn};
 use crate::devicenet::Trunk;
 use crate::faults::Faults;
 use crate::replay::Replay;
 use crate::usb::Usb;
 use crate::world::World;
 use crate::{AccessState, Habits, Observation, Picos, Plant, Violation};
-use crate::{componet, devicenet};
+use crate::{compax, componet, devicenet, seriplex};
 
 /// How much simulated time a read waits for its first byte.
 const READ_TIMEOUT: Duration = Duration::from_millis(100);
 
-const SLCAN_TICK: Duration = softphy_wire::devicenet::slcan::TICK;
+const ADAPTER_TICK: Duration = softphy_wire::devicenet::slcan::TICK;
 
 /// A board is plugged in this long before another master starts, which is time enough to greet it.
 const PLUG_IN_BEFORE: Duration = Duration::from_millis(6);
@@ -58,11 +61,41 @@ impl Simulator {
     /// The same plant behind an slcan adapter, for `Port::simulated_slcan`. It runs no gateware, and is many times
     /// faster. Each read lets 1 ms pass.
     pub fn slcan(plant: &devicenet::Plant) -> Self {
-        let simulator = Self::on_trunk(Box::new(Slcan::default()), plant);
-        let mut bench = simulator.bench();
-        (bench.read_timeout, bench.usb.latency) = (SLCAN_TICK, SLCAN_TICK);
+        Self::on_trunk(Box::new(Slcan::default()), plant).into_ticking()
+    }
+
+    /// Powers up a board with the Seriplex gateware, and its devices.
+    pub fn seriplex(plant: &seriplex::Plant) -> Self {
+        let board = Gateware::for_bus(Bus::Seriplex, FULL_BAUD).with_jumper(plant.0.settings.jumper);
+        Self::on_link(Box::new(board), Box::new(seriplex::Cable::new(plant)), &plant.0.settings)
+    }
+
+    /// Powers up COMPAX drives. On the field bus they are behind a board with its gateware. In the standard protocol they
+    /// are behind a plain serial adapter, for `Client::simulated`, and each read lets 1 ms pass.
+    pub fn compax(plant: &compax::Plant) -> Self {
+        let (drives, settings) = (Box::new(compax::Drives::new(plant)), &plant.0.settings);
+        if plant.network().is_field_bus() {
+            Self::on_link(
+                Box::new(Gateware::for_bus(Bus::Compax, FULL_BAUD).with_jumper(settings.jumper)),
+                drives,
+                settings,
+            )
+        } else {
+            Self::on_link(Box::new(Adapter::new(plant.network().format(), plant.0.adapter.echo)), drives, settings)
+                .into_ticking()
+        }
+    }
+
+    fn on_link(board: Box<dyn Board>, world: Box<dyn World>, settings: &PlantSettings) -> Self {
+        Self::assemble(board, world, Usb::new(settings.latency.as_ref(), Faults::new(&settings.fault), settings.seed))
+    }
+
+    /// An adapter has no clock, so its host counts reads.
+    fn into_ticking(self) -> Self {
+        let mut bench = self.bench();
+        (bench.read_timeout, bench.usb.latency) = (ADAPTER_TICK, ADAPTER_TICK);
         drop(bench);
-        simulator
+        self
     }
 
     fn on_trunk(board: Box<dyn Board>, plant: &devicenet::Plant) -> Self {
@@ -119,7 +152,8 @@ impl Simulator {
         self.bench().world.violations().to_vec()
     }
 
-    /// Starts recording the trunk, as seen at the master's port, as a VCD signal named `bus`.
+    /// Starts recording the trunk, as seen at the master's port, as a VCD signal named `bus`. On Seriplex there are two,
+    /// `data` and `clock`.
     pub fn record_vcd(&self, file: impl Write + Send + 'static) {
         let board = &mut self.bench().board;
         let now = board.now() - RECEIVE_DELAY;
@@ -181,8 +215,8 @@ impl Simulator {
         bench.run_without_board(until);
     }
 
-    /// Starts playing levels, each with its time in picoseconds, into the board's receive pin.
-    pub fn replay(&self, levels: impl Iterator<Item = (u64, bool)> + Send + 'static) {
+    /// Starts playing levels, each with its time in picoseconds and whether it is the clock's, into the board's receive pins.
+    pub fn replay(&self, levels: impl Iterator<Item = (u64, bool, bool)> + Send + 'static) {
         let Bench { board, replay, .. } = &mut *self.bench();
         *replay = Some((Replay::start(Box::new(levels), board.now(), board.line()), None));
     }
@@ -205,6 +239,21 @@ impl Simulator {
     /// Looks at a DeviceNet plant, or changes it.
     pub fn with_trunk<T>(&self, action: impl FnOnce(&mut Trunk) -> T) -> T {
         action(self.bench().world())
+    }
+
+    /// The same for Seriplex.
+    pub fn with_cable<T>(&self, action: impl FnOnce(&mut seriplex::Cable) -> T) -> T {
+        action(self.bench().world())
+    }
+
+    /// The same for COMPAX.
+    pub fn with_drives<T>(&self, action: impl FnOnce(&mut compax::Drives) -> T) -> T {
+        action(self.bench().world())
+    }
+
+    /// Sets a plain serial adapter, which starts out set like the plant.
+    pub fn set_parity(&self, parity: Ninth) {
+        self.bench().board.set_parity(parity);
     }
 
     pub fn leds(&self) -> Option<u8> {
@@ -240,6 +289,7 @@ impl Bench {
             if let Some(burst) = self.board.run(until.min(self.world.next_event())) {
                 self.world.master_sent(&burst);
             }
+            self.board.drive().into_iter().for_each(|drive| self.world.master_drives(drive));
             let now = self.board.now();
             self.world.advance(now, self.board.line());
         }

@@ -5,7 +5,7 @@ use std::fmt;
 use std::time::Duration;
 
 use crate::Picos;
-use crate::board::{Burst, Line};
+use crate::board::{Burst, Drive, Line};
 
 /// How many violations a referee keeps.
 pub const KEPT_VIOLATIONS: usize = 1000;
@@ -21,6 +21,9 @@ pub trait World: Any + Send {
     /// The board has let go of the line. A world that reads the line itself needs no telling.
     fn master_sent(&mut self, _: &Burst) {}
 
+    /// What the board does to a pair of clock and data lines, from the next [`advance`](Self::advance) on.
+    fn master_drives(&mut self, _: Drive) {}
+
     /// Turns every device off and on again.
     fn cycle_power(&mut self, now: Picos);
 
@@ -35,6 +38,18 @@ pub struct Violation {
     pub time: Duration,
     /// What happened, and the clause that forbids it.
     pub description: String,
+}
+
+/// What a referee has found.
+#[derive(Debug, Default)]
+pub struct Findings(pub Vec<Violation>);
+
+impl Findings {
+    pub fn add(&mut self, time: impl Into<Duration>, description: impl Into<String>) {
+        if self.0.len() < KEPT_VIOLATIONS {
+            self.0.push(Violation { time: time.into(), description: description.into() });
+        }
+    }
 }
 
 impl fmt::Display for Violation {

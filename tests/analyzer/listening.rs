@@ -116,7 +116,7 @@ fn with_the_rate_given_a_bus_with_nothing_but_damage_is_recorded() {
 fn replay(wave: Wave, first: &Sighting) -> Vec<Traffic<Sighting>> {
     let simulator = Simulator::new(Plant::from_toml("rate = '4M'").unwrap());
     let listener = Listener::open(Port::simulated(simulator.clone()), Tuner::fixed(first.tuning)).unwrap();
-    simulator.replay(wave.0.into_iter());
+    simulator.replay(wave.0.into_iter().map(|(time, level)| (time, level, false)));
     while !simulator.is_replay_over() {
         listener.wait(ms(1)).unwrap();
     }

@@ -28,7 +28,7 @@ impl Chip {
         }
         let write = |name: &str, contents: &[u8]| std::fs::write(folder.join(name), contents).unwrap();
         // icebox_vlog takes no options on a pin.
-        write("pins.pcf", board.pcf().replace("-pullup yes ", "").as_bytes());
+        write("pins.pcf", board.pcf(bus).replace("-pullup yes ", "").as_bytes());
         write("model.inc", b"#define MODEL Vtop\n#define DESIGN netlist\n#include \"Vtop.h\"\n");
 
         let run = |tool, arguments: &str| run(tool, &arguments.split(' ').collect::<Vec<_>>(), &folder);

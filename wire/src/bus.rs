@@ -20,21 +20,30 @@ pub enum Bus {
     CompoNet,
     /// IEC 62026-3.
     DeviceNet,
+    /// IEC 62026-6.
+    Seriplex,
+    /// The serial protocols of Parker Hauser's COMPAX drives.
+    Compax,
 }
 
 impl Bus {
     /// All of them.
-    pub const ALL: [Self; 2] = [Self::CompoNet, Self::DeviceNet];
+    pub const ALL: [Self; 4] = [Self::CompoNet, Self::DeviceNet, Self::Seriplex, Self::Compax];
+
+    /// Whether it has a clock line beside its data line, and so two more pins.
+    pub const fn has_clock_line(self) -> bool {
+        matches!(self, Self::Seriplex)
+    }
 
     /// Its name in files and arguments.
     pub const fn key(self) -> &'static str {
-        ["componet", "devicenet"][self as usize]
+        ["componet", "devicenet", "seriplex", "compax"][self as usize]
     }
 }
 
 impl fmt::Display for Bus {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        fmt::Debug::fmt(self, f)
+        f.pad(["CompoNet", "DeviceNet", "Seriplex", "COMPAX"][*self as usize])
     }
 }
 
@@ -43,7 +52,7 @@ impl FromStr for Bus {
 
     fn from_str(text: &str) -> Result<Self, String> {
         let found = Self::ALL.into_iter().find(|bus| text.trim().eq_ignore_ascii_case(bus.key()));
-        found.ok_or_else(|| format!("bus `{text}` is not supported: use \"componet\" or \"devicenet\""))
+        found.ok_or_else(|| format!("bus `{text}` is not supported: use one of {:?}", Self::ALL.map(Self::key)))
     }
 }
 
@@ -88,6 +97,14 @@ impl Source {
             }
             None => Ok(()),
         }
+    }
+
+    /// The number that `key` gives, if it is within range.
+    pub fn number(&self, key: &str, given: &Spanned<i64>, range: RangeInclusive<u16>) -> Result<u16, FileError> {
+        let number = u16::try_from(*given.get_ref()).ok().filter(|number| range.contains(number));
+        number.ok_or_else(|| {
+            self.error(given.span(), format!("{key} is from {} to {}, not {given}", range.start(), range.end()))
+        })
     }
 
     /// The time that `key` gives, if it is within range.

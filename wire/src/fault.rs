@@ -46,6 +46,20 @@ pub enum FaultKind {
     Babble,
     /// The node leaves out a fragment of each I/O message.
     DropFragment,
+    /// The node does as it is told, but its reply is lost.
+    LostReply,
+    /// The data line is shorted to common.
+    DataStuckLow,
+    /// The data line cannot be pulled low.
+    DataStuckHigh,
+    /// The clock line is shorted to common.
+    ClockStuckLow,
+    /// The clock line cannot be pulled low.
+    ClockStuckHigh,
+    /// The data line takes more than half a clock period to rise.
+    SlowData,
+    /// The clock and data lines are joined.
+    ClockToData,
     /// The host neither reads nor writes.
     HostStall,
     /// Bytes vanish from the link, in both directions.
@@ -59,15 +73,20 @@ pub enum FaultKind {
 }
 
 impl Fault {
-    /// Checks it against a network whose bus cannot have the `foreign` kind.
-    pub fn check(&self, foreign: FaultKind, io: &IoMap) -> Result<(), String> {
+    /// Checks it against a network whose bus can have these `kinds`, besides those of the link.
+    pub fn check(&self, kinds: &[FaultKind], io: &IoMap) -> Result<(), String> {
         use FaultKind::{
-            Babble, BitErrors, DeadRepeater, DropFragment, Duplicate, HostStall, LinkCorrupt, LinkDrop, PowerCycle,
-            Unplug,
+            Babble, BitErrors, BoardReset, DeadRepeater, DropFragment, Duplicate, HostStall, LinkCorrupt, LinkDrop,
+            LostReply, PortGone, PowerCycle, Unplug,
         };
-        match (matches!(self.kind, Unplug | PowerCycle | DeadRepeater | Duplicate | Babble | DropFragment), &self.node)
+        if !kinds.contains(&self.kind)
+            && !matches!(self.kind, HostStall | LinkDrop | LinkCorrupt | BoardReset | PortGone)
         {
-            _ if self.kind == foreign => return Err("this bus cannot have this kind of fault".to_owned()),
+            return Err("this bus cannot have this kind of fault".to_owned());
+        }
+        let strikes_node =
+            matches!(self.kind, Unplug | PowerCycle | DeadRepeater | Duplicate | Babble | DropFragment | LostReply);
+        match (strikes_node, &self.node) {
             (true, None) => return Err("this kind of fault needs a `node`".to_owned()),
             (false, Some(_)) => return Err("this kind of fault takes no `node`".to_owned()),
             (true, Some(name)) => _ = io.member(name).map_err(|_| format!("there is no node named `{name}`"))?,

@@ -6,11 +6,14 @@
 pub mod bits;
 mod bus;
 pub mod cip;
+pub mod compax;
 pub mod componet;
+pub mod cyclic;
 pub mod devicenet;
 pub mod fault;
 pub mod io;
 pub mod link;
+pub mod seriplex;
 pub mod text;
 pub mod traffic;
 

@@ -201,11 +201,31 @@ impl TryFrom<String> for Time {
 /// A data rate as people type it: `4M`, `4 Mbps`, `500 kbit/s`, `4000k`, `1,5M`.
 pub fn bits_per_second(text: &str) -> Option<f64> {
     let plain: String = text.to_lowercase().replace(',', ".").split_whitespace().collect();
-    let number = ["bit/s", "bits/s", "bps", "b/s", "bit"].iter().find_map(|unit| plain.strip_suffix(unit));
+    let number =
+        ["bit/s", "bits/s", "bps", "b/s", "bit", "baud", "bd", "hz"].iter().find_map(|unit| plain.strip_suffix(unit));
     let number = number.unwrap_or(&plain);
     let (digits, scale) = [("m", 1e6), ("k", 1e3)]
         .into_iter()
         .find_map(|(prefix, scale)| Some((number.strip_suffix(prefix)?, scale)))
         .unwrap_or((number, 1.0));
     digits.parse::<f64>().ok().map(|value| value * scale)
+}
+
+/// A rate in a file: a number, or text for [`bits_per_second`].
+#[derive(Clone, Debug, serde::Deserialize)]
+#[serde(untagged, expecting = "expected a rate such as 9600 or \"100k\"")]
+pub enum RateValue {
+    /// Bits a second.
+    Number(u32),
+    /// The same with a prefix or a unit.
+    Text(String),
+}
+
+impl fmt::Display for RateValue {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Number(number) => number.fmt(f),
+            Self::Text(text) => text.fmt(f),
+        }
+    }
 }

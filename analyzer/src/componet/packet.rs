@@ -9,9 +9,8 @@ use softphy_wire::componet::frame::FrameError;
 use softphy_wire::componet::receiver::PulseErrors;
 use softphy_wire::componet::sighting::{Sighting, Tuning};
 
-use crate::recording::{Packet, Wrapping};
+use crate::recording::{FORMAT, Packet, Wrapping, split_header};
 
-const FORMAT: u8 = 1;
 /// Longer than any frame.
 const MOST_BITS: usize = 2048;
 
@@ -33,11 +32,7 @@ impl Packet for Sighting {
     }
 
     fn from_octets(time: Duration, octets: &[u8]) -> Result<Self, String> {
-        let (&[format, speed_code, flags, verdict, low, high, short, long], bits) =
-            octets.split_first_chunk().ok_or("it is shorter than its header")?;
-        if format != FORMAT {
-            return Err(format!("it is in format {format}, but this softphy reads format {FORMAT}"));
-        }
+        let ([_, speed_code, flags, verdict, low, high, short, long], bits) = split_header(octets)?;
         let rate = Rate::ALL.into_iter().find(|rate| rate.speed_code() == speed_code);
         let rate = rate.ok_or_else(|| format!("its speed code {speed_code} is reserved"))?;
         let count = usize::from(u16::from_le_bytes([low, high]));

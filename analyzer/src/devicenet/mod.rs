@@ -36,12 +36,8 @@ pub fn open(path: &Path, channel: Option<&str>, rate: Option<Rate>) -> Result<Bo
 
 /// Whether the file says by itself that it holds CAN frames. A logic capture cannot.
 pub fn is_can_file(path: &Path) -> bool {
-    let mut start = Vec::new();
     match Format::of(path) {
-        Ok(Format::Pcap | Format::Pcapng) => {
-            let _ = open(path, None, None).map(|mut source| source.read(&mut start));
-            start.iter().any(|item| item.frame().is_some())
-        }
+        Ok(Format::Pcap | Format::Pcapng) => crate::recording::holds::<Sighting>(path),
         format => format.is_ok_and(|format| !format.is_logic()),
     }
 }

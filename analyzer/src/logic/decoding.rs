@@ -1,4 +1,4 @@
-//! One channel of a logic capture, as frames.
+//! One or two channels of a logic capture, as frames.
 
 use std::fmt::Display;
 use std::path::Path;
@@ -15,7 +15,7 @@ const FEWEST_SAMPLES: f64 = 2.5;
 /// More edges than any frame has.
 const MOST_UNREAD_EDGES: u32 = 4096;
 
-/// A bus's way from the levels on one wire to frames. Times are picoseconds.
+/// A bus's way from the levels on a wire, and perhaps a second, to frames. Times are picoseconds.
 pub trait LineCode: Sized {
     /// What it decodes, good or damaged.
     type Frame;
@@ -26,11 +26,17 @@ pub trait LineCode: Sized {
     /// With this many samples to the shortest pulse, every signal that the standard allows is read.
     const ADVISED_SAMPLES: f64;
 
+    /// Requests and replies may be on two channels, each of which has good frames by itself.
+    const MAY_SPLIT: bool = false;
+
     /// A decoder of a line that is first seen at `time`, with `level`.
     fn new(tuning: Self::Tuning, time: u64, level: bool) -> Self;
 
     /// The line takes `level`.
     fn change(&mut self, time: u64, level: bool, frames: &mut Vec<Self::Frame>);
+
+    /// The second line takes `level`, or is first seen with it.
+    fn change_second(&mut self, _time: u64, _level: bool, _frames: &mut Vec<Self::Frame>) {}
 
     /// The line is seen no more after `time`. Returns whether that was in the middle of a frame, which is dropped.
     fn finish(self, time: u64, frames: &mut Vec<Self::Frame>) -> bool;
@@ -48,12 +54,13 @@ pub trait LineCode: Sized {
     fn rate_name(tuning: Self::Tuning) -> String;
 }
 
-/// The frames on one channel.
+/// The frames on a channel, or on a pair.
 pub struct Decoding<L: LineCode> {
     capture: Capture,
     found: Found<L::Tuning>,
     /// `None` while the level is unknown.
     decoder: Option<L>,
+    second_level: Option<bool>,
     edges_since_frame: u32,
     /// When more edges than any frame has first went by without one.
     unread_at: Option<u64>,
@@ -65,9 +72,10 @@ impl<L: LineCode> Decoding<L> {
     /// Reads from the start what a [`survey`](super::survey()) has found.
     pub fn open(path: &Path, found: Found<L::Tuning>) -> Result<Self, FileError> {
         Ok(Self {
-            capture: Capture::open(path)?.only(&[found.channel]),
+            capture: Capture::open(path)?.only(&found.channels()),
             found,
             decoder: None,
+            second_level: None,
             edges_since_frame: 0,
             unread_at: None,
             damaged: 0,
@@ -99,10 +107,22 @@ impl<L: LineCode> Source<L::Frame> for Decoding<L> {
             traffic.extend(frames.into_iter().map(Traffic::Frame));
             return Ok(false);
         };
-        for &Change { time, level, .. } in changes {
+        for &Change { time, level, channel } in changes {
+            let is_second = channel != self.found.channel;
             match (&mut self.decoder, level) {
+                (decoder, level) if is_second => {
+                    self.second_level = level;
+                    decoder
+                        .as_mut()
+                        .zip(level)
+                        .into_iter()
+                        .for_each(|(decoder, level)| decoder.change_second(time, level, &mut frames));
+                }
                 (Some(decoder), Some(level)) => decoder.change(time, level, &mut frames),
-                (None, Some(level)) => self.decoder = Some(L::new(self.found.tuning, time, level)),
+                (None, Some(level)) => {
+                    let decoder = self.decoder.insert(L::new(self.found.tuning, time, level));
+                    self.second_level.into_iter().for_each(|level| decoder.change_second(time, level, &mut frames));
+                }
                 (decoder, None) => _ = decoder.take().map(|decoder| decoder.finish(time, &mut frames)),
             }
             self.edges_since_frame = if frames.is_empty() { self.edges_since_frame.saturating_add(1) } else { 0 };
@@ -113,7 +133,7 @@ impl<L: LineCode> Source<L::Frame> for Decoding<L> {
                 self.damaged += u64::from(L::is_damaged(&frame));
                 traffic.push(Traffic::Frame(frame));
             }
-            if level.is_none() {
+            if level.is_none() && !is_second {
                 traffic.push(Traffic::loss(Duration::from_nanos(time / 1000), "the capture has a gap"));
             }
         }
@@ -121,8 +141,10 @@ impl<L: LineCode> Source<L::Frame> for Decoding<L> {
     }
 
     fn description(&self) -> String {
-        let channel = Printable(&self.capture.facts().channels[self.found.channel]);
-        format!("{}, channel {channel}: {} at {}", self.capture.format, L::BUS, self.found.tuning)
+        let names: Vec<_> =
+            self.found.channels().iter().map(|&channel| &*self.capture.facts().channels[channel]).collect();
+        let (plural, names) = (if names.len() > 1 { "s" } else { "" }, names.join(" and "));
+        format!("{}, channel{plural} {}: {} at {}", self.capture.format, Printable(&names), L::BUS, self.found.tuning)
     }
 
     fn origin(&self) -> Option<SystemTime> {

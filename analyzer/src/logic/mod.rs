@@ -16,7 +16,7 @@ use softphy_wire::text::FileError;
 use crate::Format;
 pub(crate) use csv::is_heading as is_csv_heading;
 pub use decoding::{Decoding, LineCode};
-pub use survey::{Found, survey};
+pub use survey::{Found, survey, survey_pair};
 
 /// A hundred days. It leaves the decoders room to add to a time.
 const LONGEST_TIME: u64 = 100 * 86_400 * 1_000_000_000_000;

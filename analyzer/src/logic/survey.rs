@@ -14,10 +14,35 @@ const CONVINCING: u64 = 200;
 pub struct Found<Tuning> {
     /// The channel's index.
     pub channel: usize,
+    /// That of a second line, on a bus that has one.
+    pub second: Option<usize>,
     /// What gave the most good frames.
     pub tuning: Tuning,
     /// As the file says, or else as its edges suggest.
     pub sample_rate: Option<f64>,
+}
+
+impl<Tuning> Found<Tuning> {
+    /// Its one or two channels.
+    pub fn channels(&self) -> Vec<usize> {
+        [self.channel].into_iter().chain(self.second).collect()
+    }
+}
+
+/// The same as [`survey`], where `channels` may name two between a comma. The first must have good frames by itself.
+pub fn survey_pair<L: LineCode>(
+    path: &Path,
+    channels: Option<&str>,
+    tunings: &[L::Tuning],
+) -> Result<Found<L::Tuning>, Error> {
+    let Some((first, second)) = channels.and_then(|channels| channels.split_once(',')) else {
+        return survey::<L>(path, channels, tunings);
+    };
+    let (capture, found) = (Capture::open(path)?, survey::<L>(path, Some(first), tunings)?);
+    match capture.channel(second)? {
+        second if second == found.channel => Err(capture.error("--channel names one channel twice").into()),
+        second => Ok(Found { second: Some(second), ..found }),
+    }
 }
 
 struct Trial<L: LineCode> {
@@ -89,10 +114,15 @@ pub fn survey<L: LineCode>(
 
     let facts = capture.facts();
     let carriers: Vec<_> = channels.iter().filter_map(|&channel| Some((channel, trials[channel].best()?.0))).collect();
+    let found = |(channel, tuning): (usize, L::Tuning), second| Found {
+        channel,
+        second,
+        tuning,
+        sample_rate: facts.sample_rate.or(trials[channel].grid.sample_rate()),
+    };
     match carriers[..] {
-        [(channel, tuning)] => {
-            Ok(Found { channel, tuning, sample_rate: facts.sample_rate.or(trials[channel].grid.sample_rate()) })
-        }
+        [only] => Ok(found(only, None)),
+        [first, (second, tuning)] if L::MAY_SPLIT && tuning == first.1 => Ok(found(first, Some(second))),
         [] => Err(Error::NotHere(capture.error(absence(&capture, &channels, &trials, tunings)))),
         _ => {
             let choices =

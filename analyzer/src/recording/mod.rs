@@ -8,9 +8,11 @@ use std::time::Duration;
 
 use pcap_file::DataLink;
 
-pub use read::Playback;
+pub use read::{Playback, holds};
 pub use write::Recorder;
 
+/// The first octet of each of softphy's own packets.
+pub(crate) const FORMAT: u8 = 1;
 /// A loss is a packet of text, which any Wireshark shows.
 const LOSS: Wrapping = Wrapping::Dissector("data-text-lines");
 const LOSS_PREFIX: &str = "softphy: loss: ";
@@ -33,6 +35,15 @@ pub trait Packet: Sized {
 
     /// The reverse, or what is wrong with `octets`.
     fn from_octets(time: Duration, octets: &[u8]) -> Result<Self, String>;
+}
+
+/// Splits a packet of softphy's own into a header and the rest. Its first octet must say that it is in format 1.
+pub(crate) fn split_header<const N: usize>(octets: &[u8]) -> Result<([u8; N], &[u8]), String> {
+    let (&header, rest) = octets.split_first_chunk::<N>().ok_or("it is shorter than its header")?;
+    match header[0] {
+        FORMAT => Ok((header, rest)),
+        other => Err(format!("it is in format {other}, but this softphy reads format {FORMAT}")),
+    }
 }
 
 /// How a packet says what it is.

@@ -46,6 +46,15 @@ fn explain(error: &(dyn std::error::Error + 'static)) -> String {
     std::iter::successors(Some(error), |error| error.source()).map(ToString::to_string).collect::<Vec<_>>().join(": ")
 }
 
+/// Whether the file is a recording that begins with frames of this kind.
+pub fn holds<F: Packet>(path: &Path) -> bool {
+    let mut start = Vec::<Traffic<F>>::new();
+    if let (Ok(Format::Pcap | Format::Pcapng), Ok(mut playback)) = (Format::of(path), Playback::open(path)) {
+        let _ = playback.read(&mut start);
+    }
+    start.iter().any(|item| item.frame().is_some())
+}
+
 impl Playback {
     /// Reads the file's header.
     pub fn open(path: &Path) -> Result<Self, FileError> {

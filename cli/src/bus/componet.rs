@@ -9,10 +9,11 @@ use softphy::Port;
 use softphy::componet::{
     MacId, Master, Network, NodeKind, NodeReport, NodeState, Options, Schedule, Status, network_file,
 };
+use softphy_wire::Bus;
 use softphy_wire::cip::parse_integer;
 use softphy_wire::io::IoMap;
 
-use super::{Listing, ProductNames, Report, Running, Setup, Startable};
+use super::{Listing, ProductNames, Report, Running, Searcher, Setup, Startable};
 use crate::json::{self, microseconds};
 use crate::output::Recording;
 use crate::port::PortArguments;
@@ -32,7 +33,7 @@ pub fn simulate(
     otherwise: PlantSource,
     has_other_master: bool,
 ) -> Result<Option<(Simulator, Network)>> {
-    port.refuse_devicenet_options()?;
+    port.refuse_foreign_options(Bus::CompoNet)?;
     port.plant(otherwise)?.map(|plant| simulation::componet(plant, has_other_master)).transpose()
 }
 
@@ -86,10 +87,6 @@ impl Startable for Prepared {
 }
 
 impl super::Master for Master {
-    fn search(&self) -> Result<bool, softphy::Error> {
-        Ok(self.status().search_complete)
-    }
-
     fn report(&self) -> Report {
         let status = self.status();
         let Status { rate, cycle_time, longest_cycle_time, crc_errors, code_errors, skipped_cycles, .. } = status;
@@ -105,6 +102,16 @@ impl super::Master for Master {
                  {skipped_cycles} skipped, {crc_errors} CRC errors, {code_errors} code errors"
             ),
         }
+    }
+
+    fn as_searcher(&self) -> Option<&dyn Searcher> {
+        Some(self)
+    }
+}
+
+impl Searcher for Master {
+    fn search(&self) -> Result<bool, softphy::Error> {
+        Ok(self.status().search_complete)
     }
 
     fn listing(&self, names: &ProductNames) -> Listing {

@@ -7,19 +7,18 @@ use anyhow::Result;
 use serde_json::{Value, json};
 use softphy::Port;
 use softphy::devicenet::{Event, Master, Network, NodeReport, NodeState, Status, network_file};
+use softphy_wire::Bus;
 use softphy_wire::cip::parse_integer;
 use softphy_wire::devicenet::MAC_IDS;
 use softphy_wire::io::IoMap;
 
-use super::{Listing, ProductNames, Report, Running, Setup, Startable};
+use super::{Listing, ProductNames, Report, Running, Searcher, Setup, Startable};
 use crate::json::{self, microseconds};
 use crate::output::Recording;
 use crate::port::PortArguments;
 use crate::session::usage;
 use crate::simulation::{self, PlantSource, Simulator};
 use crate::table;
-
-const ERRORS_SHOWN: usize = 256;
 
 struct Prepared {
     network: Network,
@@ -32,7 +31,7 @@ pub fn simulate(
     otherwise: PlantSource,
     has_other_master: bool,
 ) -> Result<Option<(Simulator, Network)>> {
-    port.refuse_componet_options()?;
+    port.refuse_foreign_options(Bus::DeviceNet)?;
     port.plant(otherwise)?.map(|plant| simulation::devicenet(plant, port.is_slcan(), has_other_master)).transpose()
 }
 
@@ -104,10 +103,6 @@ impl Startable for Prepared {
 }
 
 impl super::Master for Master {
-    fn search(&self) -> Result<bool, softphy::Error> {
-        self.keep_searching()
-    }
-
     fn report(&self) -> Report {
         let status = self.status();
         let Status { rate, cycle_time, longest_cycle_time, damaged_frames, lost_arbitrations, bus_offs, .. } = status;
@@ -124,12 +119,22 @@ impl super::Master for Master {
                 "transmit_errors": status.transmit_errors, "receive_errors": status.receive_errors, "link_errors": status.link_errors,
             }),
             nodes: self.nodes().iter().map(node_fields).collect(),
-            errors: errors[errors.len().saturating_sub(ERRORS_SHOWN)..].to_vec(),
+            errors: super::newest(errors),
             summary: format!(
                 "{rate}: the last took {cycle_time:.1?}, the longest {longest_cycle_time:.1?}; \
                  {damaged_frames} damaged frames, {lost_arbitrations} lost arbitrations, {bus_offs} bus-offs"
             ),
         }
+    }
+
+    fn as_searcher(&self) -> Option<&dyn Searcher> {
+        Some(self)
+    }
+}
+
+impl Searcher for Master {
+    fn search(&self) -> Result<bool, softphy::Error> {
+        self.keep_searching()
     }
 
     fn listing(&self, names: &ProductNames) -> Listing {

@@ -1,7 +1,10 @@
 //! What the commands need of a bus, and each bus's way of giving it.
 
+pub mod compax;
 pub mod componet;
+mod cyclic;
 pub mod devicenet;
+pub mod seriplex;
 
 use std::collections::HashMap;
 use std::path::Path;
@@ -92,10 +95,23 @@ pub struct Listing {
 }
 
 pub trait Master: Segment {
+    fn report(&self) -> Report;
+
+    /// Itself, on a bus whose nodes can be looked for.
+    fn as_searcher(&self) -> Option<&dyn Searcher> {
+        None
+    }
+}
+
+pub trait Searcher {
     /// Looks for nodes. Returns whether every address has been searched.
     fn search(&self) -> Result<bool, softphy::Error>;
 
-    fn report(&self) -> Report;
-
     fn listing(&self, names: &ProductNames) -> Listing;
+}
+
+/// As many of the last errors as a report shows.
+fn newest(mut errors: Vec<Value>) -> Vec<Value> {
+    const ERRORS_SHOWN: usize = 256;
+    errors.split_off(errors.len().saturating_sub(ERRORS_SHOWN))
 }

@@ -7,14 +7,16 @@ use softphy::componet::{MacId, Tuner};
 use softphy::listener::Listener;
 use softphy_analyzer::narration::Narrator;
 use softphy_analyzer::recording::Packet;
-use softphy_analyzer::{componet, devicenet};
+use softphy_analyzer::{compax, componet, devicenet, seriplex};
 use softphy_wire::Bus;
+use softphy_wire::compax::field_bus;
+use softphy_wire::compax::uart::Ninth;
 
 use crate::bus;
 use crate::console::{self, StatusLine};
 use crate::output::{Output, ViewArguments, keep_apart};
 use crate::port::{PortArguments, rate};
-use crate::replay::Replay;
+use crate::replay::{Replay, Track};
 use crate::session::usage;
 use crate::simulation::{self, PlantSource, Simulator};
 
@@ -31,7 +33,7 @@ pub struct Arguments {
     /// The data rate [default: found by listening]
     #[arg(long)]
     rate: Option<String>,
-    /// The channel of a replayed capture, by name or number [default: the one that holds the bus]
+    /// The channel of a replayed capture, by name or number; CLOCK,DATA on Seriplex [default: the one that holds the bus]
     #[arg(long)]
     channel: Option<String>,
     /// Stop after this much bus time, such as 30s [default: at Ctrl-C, or at the end of a replay]
@@ -50,10 +52,50 @@ impl Arguments {
         if self.channel.is_some() && self.port.replayed().is_none() {
             return Err(usage("--channel chooses within a logic capture, so it needs --port replay:FILE"));
         }
-        match self.port.bus(self.view.network.as_deref())? {
+        let bus = self.port.bus(self.view.network.as_deref())?;
+        self.view.refuse_foreign_options(bus)?;
+        match bus {
             Bus::CompoNet => self.componet(),
             Bus::DeviceNet => self.devicenet(),
+            Bus::Seriplex => self.seriplex(),
+            Bus::Compax => self.compax(),
         }
+    }
+
+    fn seriplex(&self) -> Result<()> {
+        let (simulator, simulated) = match self.port.replayed() {
+            Some(_) => (Some(simulation::seriplex(bus::seriplex::BARE, false)?.0), None),
+            None => bus::seriplex::simulate(&self.port, self.view.network.as_deref().into(), true)?.unzip(),
+        };
+        let output = bus::seriplex::output(&self.view, simulated, self.rate.as_deref(), self.port.json)?;
+        let found = self.port.replayed().map(|path| seriplex::survey(path, self.channel.as_deref())).transpose()?;
+        let listener = softphy::seriplex::listen(self.port.connect(simulator.as_ref())?)?;
+        let track = found
+            .and_then(|it| Some(Track { data: it.second?, clock: Some(it.channel), inverted: it.tuning.inverted }));
+        self.attend(&listener, output, simulator, track)
+    }
+
+    fn compax(&self) -> Result<()> {
+        let (profile, rate) = (self.port.compax_profile()?, self.rate.as_deref().map(field_bus::format).transpose());
+        let rate =
+            rate.map_err(|cause| usage(format!("--rate: {cause}. For the standard protocol, decode a logic capture")))?;
+        let (simulator, simulated) = match self.port.replayed() {
+            Some(_) => (Some(simulation::compax(bus::compax::BARE, profile.clone(), false)?.0), None),
+            None => bus::compax::simulate(&self.port, self.view.network.as_deref().into(), true)?.unzip(),
+        };
+        let output = bus::compax::output(&self.view, simulated, profile, self.port.json)?;
+        let known =
+            compax::Known { baud: rate.map(|format| format.baud), ninth: Some(Ninth::Address), as_characters: false };
+        let found =
+            self.port.replayed().map(|path| compax::survey(path, self.channel.as_deref(), known)).transpose()?;
+        let rate = found.as_ref().map(|found| found.tuning.format).or(rate);
+        let listener = softphy::compax::listen(self.port.connect(simulator.as_ref())?, rate)?;
+        self.attend(
+            &listener,
+            output,
+            simulator,
+            found.map(|it| Track { data: it.channel, clock: None, inverted: it.tuning.inverted }),
+        )
     }
 
     fn componet(&self) -> Result<()> {
@@ -76,7 +118,12 @@ impl Arguments {
             self.port.replayed().map(|path| componet::survey(path, self.channel.as_deref(), rate)).transpose()?;
         let tuner = found.as_ref().map_or_else(|| Tuner::searching(rate, &profile), |found| Tuner::fixed(found.tuning));
         let listener = Listener::open(self.port.connect(simulator.as_ref())?, tuner)?;
-        self.attend(&listener, output, simulator, found.map(|found| (found.channel, false)))
+        self.attend(
+            &listener,
+            output,
+            simulator,
+            found.map(|found| Track { data: found.channel, clock: None, inverted: false }),
+        )
     }
 
     fn devicenet(&self) -> Result<()> {
@@ -104,22 +151,25 @@ impl Arguments {
         let listed = network.filter(|_| self.port.is_slcan()).map(|network| network.rate());
         let rate = found.as_ref().map(|found| found.tuning.rate).or(rate).or(listed);
         let listener = softphy::devicenet::listen(self.port.connect(simulator.as_ref())?, rate)?;
-        self.attend(&listener, output, simulator, found.map(|found| (found.channel, found.tuning.inverted)))
+        self.attend(
+            &listener,
+            output,
+            simulator,
+            found.map(|found| Track { data: found.channel, clock: None, inverted: found.tuning.inverted }),
+        )
     }
 
-    /// `replayed` is the channel of a logic capture to play, and whether to invert it.
     fn attend<F: Packet>(
         &self,
         listener: &Listener<F>,
         output: Output<impl Narrator<Frame = F>>,
         simulator: Option<Simulator>,
-        replayed: Option<(usize, bool)>,
+        replayed: Option<Track>,
     ) -> Result<()> {
-        let (Some(path), Some(simulator), Some((channel, inverted))) = (self.port.replayed(), simulator, replayed)
-        else {
+        let (Some(path), Some(simulator), Some(track)) = (self.port.replayed(), simulator, replayed) else {
             return self.listen(listener, output, || false);
         };
-        let replay = Replay::start(path, channel, inverted, &simulator)?;
+        let replay = Replay::start(path, track, &simulator)?;
         self.listen(listener, output, || simulator.is_replay_over())?;
         replay.finish()
     }

@@ -43,6 +43,9 @@ impl Arguments {
             Bus::CompoNet if self.rate.is_some() || self.silence.is_some() => {
                 return Err(usage("--rate and --silence are for DeviceNet"));
             }
+            bus @ (Bus::Seriplex | Bus::Compax) => {
+                return Err(usage(format!("softphy has no conformance tests for {bus}")));
+            }
             Bus::CompoNet => (None, lone_slave(&self.port)?),
         };
         let options = self.port.options()?;

@@ -1,6 +1,6 @@
 //! `softphy decode`
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail};
 use softphy::componet::{MacId, Network, Profile};
@@ -8,9 +8,12 @@ use softphy_analyzer::componet::check::Judge;
 use softphy_analyzer::componet::stats::Stats;
 use softphy_analyzer::componet::{self, Commentary};
 use softphy_analyzer::narration::Style;
-use softphy_analyzer::recording::Packet;
-use softphy_analyzer::{Source, devicenet, narration::Narrator};
+use softphy_analyzer::recording::{Packet, holds};
+use softphy_analyzer::{Source, compax, devicenet, narration::Narrator, seriplex};
 use softphy_wire::Bus;
+use softphy_wire::compax::telegram::Telegram;
+use softphy_wire::compax::uart::{self, Ninth};
+use softphy_wire::seriplex::Sighting;
 use softphy_wire::traffic::Traffic;
 
 use crate::output::{Output, ViewArguments, keep_apart};
@@ -22,15 +25,22 @@ use crate::{bus, console, summary};
 pub struct Arguments {
     /// A recording (pcapng or pcap); a logic capture (VCD, sigrok .sr, Saleae CSV or binary); or a CAN log (candump, .asc, .trc)
     file: PathBuf,
-    /// The channel of a logic capture or a log, by name or number [default: the one that holds the bus]
+    /// The channel of a logic capture or a log, by name or number; CLOCK,DATA on Seriplex, and TX,RX on a serial line
+    /// with two [default: the one that holds the bus]
     #[arg(long)]
     channel: Option<String>,
     /// The data rate in a logic capture [default: found from the signal]
     #[arg(long)]
     rate: Option<String>,
-    /// The wire profile to read STR and STW frames by
+    /// The wire profile to read CompoNet's STR and STW frames by, or COMPAX's cyclic data
     #[arg(long, value_name = "FILE")]
     profile: Option<PathBuf>,
+    /// COMPAX: what follows the data bits [default: found from the signal, or none with --characters and --rate]
+    #[arg(long)]
+    parity: Option<Parity>,
+    /// COMPAX: print characters, and not telegrams. With --rate, this reads any serial line
+    #[arg(long)]
+    characters: bool,
     #[command(flatten)]
     view: ViewArguments,
     /// Print the cycle time, its jitter, each node's misses and its pulse-width margins, and no frames
@@ -44,27 +54,80 @@ pub struct Arguments {
     json: bool,
 }
 
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum Parity {
+    None,
+    Odd,
+    Even,
+    /// The field bus's address bit
+    Address,
+}
+
 impl Arguments {
     pub fn run(self, bus: Option<Bus>) -> Result<()> {
         keep_apart(
             [Some(&*self.file), self.profile.as_deref(), self.view.network.as_deref()].into_iter().flatten(),
             self.view.output.as_deref(),
         )?;
-        let by_contents = || if devicenet::is_can_file(&self.file) { Bus::DeviceNet } else { Bus::CompoNet };
-        match bus_of(bus, [self.view.network.as_deref()])?.unwrap_or_else(by_contents) {
+        let chosen = bus_of(bus, [self.view.network.as_deref()])?.unwrap_or_else(|| self.bus_by_contents());
+        self.refuse_foreign_options(chosen)?;
+        match chosen {
             Bus::CompoNet => self.componet().inspect_err(|error| {
                 if bus.is_none() && matches!(error.downcast_ref(), Some(softphy_analyzer::Error::NotHere(_))) {
-                    console::warn("note: to look for CAN, add --bus devicenet");
+                    console::warn("note: to look for CAN, add --bus devicenet; or else --bus seriplex or --bus compax");
                 }
             }),
             Bus::DeviceNet => self.devicenet(),
+            Bus::Seriplex => self.seriplex(),
+            Bus::Compax => self.compax(),
         }
     }
 
-    fn devicenet(&self) -> Result<()> {
-        if self.stats || self.check || self.profile.is_some() {
-            return Err(usage("--stats, --check and --profile are for CompoNet"));
+    /// A logic capture does not say, and is taken for CompoNet.
+    fn bus_by_contents(&self) -> Bus {
+        let tests = [
+            (Bus::DeviceNet, devicenet::is_can_file as fn(&Path) -> bool),
+            (Bus::Seriplex, holds::<Sighting>),
+            (Bus::Compax, holds::<Telegram>),
+        ];
+        tests.into_iter().find(|(_, holds)| holds(&self.file)).map_or(Bus::CompoNet, |(bus, _)| bus)
+    }
+
+    fn refuse_foreign_options(&self, bus: Bus) -> Result<()> {
+        if (bus != Bus::CompoNet && (self.stats || self.check))
+            || (self.profile.is_some() && !matches!(bus, Bus::CompoNet | Bus::Compax))
+        {
+            return Err(usage("--stats, --check and --profile are for CompoNet, and the last also for COMPAX"));
         }
+        if bus != Bus::Compax && (self.characters || self.parity.is_some()) {
+            return Err(usage("--characters and --parity are for serial lines: add --bus compax"));
+        }
+        self.view.refuse_foreign_options(bus)
+    }
+
+    fn seriplex(&self) -> Result<()> {
+        let output = bus::seriplex::output(&self.view, None, self.rate.as_deref(), self.json)?;
+        let mut source = seriplex::open(&self.file, self.channel.as_deref())?;
+        play(&mut *source, output.recorded_to(self.view.output.as_deref())?, |_| {})
+    }
+
+    fn compax(&self) -> Result<()> {
+        let profile = self.profile.as_ref().map(softphy::compax::Profile::load).transpose()?.unwrap_or_default();
+        let baud = self.rate.as_deref().map(|rate| uart::baud(rate, 50..=100_000_000)).transpose();
+        let baud = baud.map_err(|cause| usage(format!("--rate: {cause}")))?;
+        let ninth =
+            self.parity.map(|parity| [Ninth::Nothing, Ninth::Odd, Ninth::Even, Ninth::Address][parity as usize]);
+        let output = bus::compax::output(&self.view, None, profile, self.json)?;
+        let known = compax::Known { baud, ninth, as_characters: self.characters };
+        let mut source = compax::open(&self.file, self.channel.as_deref(), known).inspect_err(|error| {
+            if matches!(error, softphy_analyzer::Error::NotHere(_)) && !(self.characters && baud.is_some()) {
+                console::warn("note: --characters with --rate reads any serial line");
+            }
+        })?;
+        play(&mut *source, output.recorded_to(self.view.output.as_deref())?, |_| {})
+    }
+
+    fn devicenet(&self) -> Result<()> {
         let network = self.view.network.as_ref().map(softphy::devicenet::Network::load).transpose()?;
         let nodes = self.view.nodes(|node| bus::devicenet::find(node, network.as_ref()))?;
         let output =

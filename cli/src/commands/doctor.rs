@@ -59,7 +59,9 @@ impl Finding {
 impl Arguments {
     pub fn run(self) -> Result<()> {
         let bus = self.port.bus(None)?;
-        self.port.profile()?;
+        if bus != Bus::Compax {
+            self.port.profile()?;
+        }
         let simulator = match bus {
             _ if self.port.is_slcan() => {
                 return Err(usage("the doctor knows only softphy's own board: try an adapter with `softphy capture`"));
@@ -71,6 +73,10 @@ impl Arguments {
                 bus::devicenet::simulate(&self.port, PlantSource::Text("bus = 'devicenet'\nrate = '500k'"), false)?
                     .map(|(simulator, _)| simulator)
             }
+            Bus::Seriplex => {
+                bus::seriplex::simulate(&self.port, bus::seriplex::BARE, false)?.map(|(simulator, _)| simulator)
+            }
+            Bus::Compax => bus::compax::simulate(&self.port, bus::compax::BARE, false)?.map(|(simulator, _)| simulator),
         };
         let mut findings = Vec::new();
         if let Err(error) = self.examine(bus, simulator.as_ref(), &mut findings) {
@@ -113,6 +119,8 @@ impl Arguments {
         let test = match bus {
             Bus::CompoNet => softphy::componet::self_test(port, expected_hash)?,
             Bus::DeviceNet => softphy::devicenet::self_test(port, expected_hash, self.jumper)?,
+            Bus::Seriplex => softphy::seriplex::self_test(port, expected_hash)?,
+            Bus::Compax => softphy::compax::self_test(port, expected_hash)?,
         };
         let found = format!("{:012x}", test.design_hash);
         if test.design_hash != expected_hash {
@@ -125,7 +133,7 @@ impl Arguments {
             return Ok(());
         }
         findings.push(Finding::ok("bitstream", format!("{found}, the one that this softphy comes with")));
-        findings.extend(judge_trials(&test.trials, self.jumper));
+        findings.extend(judge_trials(bus, &test.trials, self.jumper));
         Ok(())
     }
 
@@ -182,7 +190,7 @@ fn check_latency(timer: Option<LatencyTimer>) -> Finding {
     }
 }
 
-fn judge_trials(trials: &[Trial], needs_jumper: bool) -> [Finding; 2] {
+fn judge_trials(bus: Bus, trials: &[Trial], needs_jumper: bool) -> [Finding; 2] {
     [("self-test", false), ("jumper", true)].map(|(check, through_jumper)| {
         let trials: Vec<_> = trials.iter().filter(|trial| trial.through_jumper == through_jumper).collect();
         let counts: Vec<_> = trials.iter().map(|it| format!("{}/{} at {}", it.intact, it.sent, it.rate)).collect();
@@ -191,7 +199,11 @@ fn judge_trials(trials: &[Trial], needs_jumper: bool) -> [Finding; 2] {
             if through_jumper { "by the pins" } else { "inside the FPGA" },
             counts.join(", ")
         );
-        let wire = "take the line interface off, and join bus_tx to bus_rx: A3 to A2 on a V1, A5 to A3 on a V2";
+        let second =
+            if bus.has_clock_line() { "; and clock_tx to clock_rx: A8 to A6 on a V1, A6 to A4 on a V2" } else { "" };
+        let wire = format!(
+            "take the line interface off, and join bus_tx to bus_rx: A3 to A2 on a V1, A5 to A3 on a V2{second}"
+        );
         match through_jumper {
             _ if trials.is_empty() => Finding::with_fix(
                 Grade::Skipped,
@@ -279,7 +291,7 @@ mod tests {
                 sent: 7,
                 intact,
             });
-            judge_trials(&trials, needs_jumper).map(|finding| finding.grade)
+            judge_trials(Bus::CompoNet, &trials, needs_jumper).map(|finding| finding.grade)
         };
         assert_eq!(grades(6, 6, false), [Grade::Failed; 2]);
         assert_eq!(grades(7, 0, false), [Grade::Ok, Grade::Skipped]);

@@ -15,6 +15,9 @@ macro_rules! built_in {
 const EXAMPLES: &[(&str, &str)] = built_in![
     "demo.toml",
     "devicenet.toml",
+    "seriplex.toml",
+    "compax.toml",
+    "compax-standard.toml",
     "press.toml",
     "regulator.eds",
     "small8.toml",

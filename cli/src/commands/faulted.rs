@@ -36,8 +36,10 @@ fn badge(text: &str) -> Result<Badge, &'static str> {
 
 impl Arguments {
     pub fn run(self, bus: Option<Bus>) -> Result<()> {
-        if bus == Some(Bus::CompoNet) {
-            return Err(usage("only DeviceNet has an offline connection set: turn a faulted CompoNet node off and on"));
+        if bus.is_some_and(|bus| bus != Bus::DeviceNet) {
+            return Err(usage(
+                "only DeviceNet has an offline connection set: turn a faulted node of another bus off and on",
+            ));
         }
         let SurveyArguments { port, rate, network } = &self.survey;
         let (network, simulator) = bus::devicenet::surveyed(network.as_deref().into(), rate.as_deref(), port)?;

@@ -1,6 +1,7 @@
 //! One module for each command.
 
 pub mod capture;
+pub mod compax;
 pub mod conform;
 pub mod decode;
 pub mod doctor;

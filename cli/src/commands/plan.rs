@@ -12,7 +12,7 @@ use crate::json::microseconds;
 use crate::output::keep_apart;
 use crate::port::bus_of;
 use crate::session::usage;
-use crate::{console, load, table, timeline};
+use crate::{console, load, response, table, timeline};
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -30,16 +30,17 @@ pub struct Arguments {
 impl Arguments {
     pub fn run(self, bus: Option<Bus>) -> Result<()> {
         keep_apart([&*self.network], self.svg.as_deref())?;
-        match bus_of(bus, [Some(&*self.network)])?.unwrap_or_default() {
-            Bus::CompoNet => self.componet(),
-            Bus::DeviceNet => self.devicenet(),
-        }
+        let (text, json) = match bus_of(bus, [Some(&*self.network)])?.unwrap_or_default() {
+            Bus::CompoNet => return self.componet(),
+            bus if self.svg.is_some() => return Err(usage(format!("{bus} has no time slots to draw"))),
+            Bus::DeviceNet => return self.devicenet(),
+            Bus::Seriplex => response::of_seriplex(&softphy::seriplex::Network::load(&self.network)?),
+            Bus::Compax => response::of_field_bus(&softphy::compax::Network::load(&self.network)?)?,
+        };
+        console::print(if self.json { json.to_string() } else { text })
     }
 
     fn devicenet(&self) -> Result<()> {
-        if self.svg.is_some() {
-            return Err(usage("DeviceNet has no time slots to draw"));
-        }
         let network = softphy::devicenet::Network::load(&self.network)?;
         let load = Load::of(&network);
         console::print(if self.json {

@@ -29,7 +29,7 @@ pub struct Arguments {
     /// Read every node's product name once it is online
     #[arg(long)]
     names: bool,
-    /// Record the simulated trunk, as a signal named `bus`
+    /// Record the simulated trunk, as a signal named `bus`; on Seriplex, `data` and `clock`
     #[arg(long, value_name = "FILE")]
     vcd: Option<PathBuf>,
     /// Record every frame on the bus, in pcapng
@@ -68,7 +68,9 @@ impl Arguments {
             return Err(usage("--vcd records the simulated trunk, so it needs --port sim"));
         }
         if self.names && !network.carries_messages() {
-            return Err(usage("--names needs explicit messages, but the network file has `messages = false`"));
+            return Err(usage(
+                "--names needs explicit messages, but this bus has none, or the network file has `messages = false`",
+            ));
         }
         if let (Some(path), Some(simulator)) = (&self.vcd, simulator) {
             let file = std::fs::File::create(path).map_err(|error| usage(format!("{}: {error}", path.display())))?;

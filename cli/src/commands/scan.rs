@@ -1,11 +1,13 @@
 //! `softphy scan`
 
 use std::io::Write;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use anyhow::{Context, Result, bail};
+use softphy_wire::Bus;
 
+use super::compax;
 use crate::session::{self, Session, SurveyArguments, ask_referee, usage};
 use crate::{console, json};
 
@@ -23,23 +25,23 @@ pub struct Arguments {
 
 impl Arguments {
     pub fn run(self) -> Result<()> {
-        let setup = self.survey.load()?;
-        if let Some(path) = &self.save {
-            if path.exists() {
-                return Err(usage(format!("{} already exists: remove it, or choose another name", path.display())));
+        if self.survey.port.bus(self.survey.network.as_deref())? == Bus::Compax {
+            if self.duration.is_some() {
+                return Err(usage("COMPAX drives are asked once, so there is no --for"));
             }
-            if path.parent().is_some_and(|folder| !folder.as_os_str().is_empty() && !folder.is_dir()) {
-                return Err(usage(format!("the folder of {} does not exist", path.display())));
-            }
+            return compax::Scan::of(self.survey, self.save)?.run();
         }
+        let setup = self.survey.load()?;
+        check_new(self.save.as_deref())?;
         let mut session = Session::new(session::start(&setup, &self.survey.port, None)?, self.duration.is_some());
         let (master, until, mut is_complete) = (session.master.clone(), self.duration.unwrap_or_default(), false);
+        let searcher = master.as_searcher().context("this bus cannot be searched")?;
         session.run_until(|master| {
-            is_complete = master.search()?;
+            is_complete = searcher.search()?;
             Ok(is_complete && master.overview().time >= until)
         })?;
         let names = session.product_names()?;
-        let (report, listing) = (master.report(), master.listing(&names));
+        let (report, listing) = (master.report(), searcher.listing(&names));
         let stopped = session.stop();
 
         if self.survey.port.json {
@@ -57,11 +59,25 @@ impl Arguments {
         if !is_complete {
             bail!("the scan was interrupted before it had searched every address");
         }
-        if let Some(path) = &self.save {
-            let written =
-                std::fs::File::create_new(path).and_then(|mut file| file.write_all(listing.network_file.as_bytes()));
-            written.with_context(|| format!("cannot write {}", path.display()))?;
-        }
+        save(self.save.as_deref(), &listing.network_file)?;
         stopped.and(ask_referee(setup.simulator.as_ref()))
     }
+}
+
+/// Fails unless a new network file could be saved there.
+pub fn check_new(path: Option<&Path>) -> Result<()> {
+    let Some(path) = path else { return Ok(()) };
+    if path.exists() {
+        return Err(usage(format!("{} already exists: remove it, or choose another name", path.display())));
+    }
+    if path.parent().is_some_and(|folder| !folder.as_os_str().is_empty() && !folder.is_dir()) {
+        return Err(usage(format!("the folder of {} does not exist", path.display())));
+    }
+    Ok(())
+}
+
+pub fn save(path: Option<&Path>, network_file: &str) -> Result<()> {
+    let Some(path) = path else { return Ok(()) };
+    let written = std::fs::File::create_new(path).and_then(|mut file| file.write_all(network_file.as_bytes()));
+    written.with_context(|| format!("cannot write {}", path.display()))
 }

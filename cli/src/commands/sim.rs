@@ -30,6 +30,8 @@ impl Arguments {
         let simulator = match bus_of(bus, [plant])?.unwrap_or_default() {
             Bus::CompoNet => simulation::componet(plant.into(), self.other_master)?.0,
             Bus::DeviceNet => simulation::devicenet(plant.into(), false, self.other_master)?.0,
+            Bus::Seriplex => simulation::seriplex(plant.into(), self.other_master)?.0,
+            Bus::Compax => simulation::compax(plant.into(), Default::default(), self.other_master)?.0,
         };
         let mut pty = Pty::open(simulator.clone()).context("cannot create a pseudo-terminal")?;
         console::catch_interrupts()?;

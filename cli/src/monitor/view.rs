@@ -111,7 +111,8 @@ fn draw_details(frame: &mut Frame, monitor: &Monitor, area: Rect) {
     let count = Line::from(plain(&format!(" {position} of {}{filters} ", monitor.rows.len()))).right_aligned();
     let (mut block, mut lines) = (Block::new().borders(Borders::TOP).title(count), Vec::new());
     if let Some(Row { name, station, signal, .. }) = monitor.selected() {
-        block = block.title(plain(&format!("─ {name}: MAC {}, {} ", station.mac, station.state)));
+        let place = if monitor.overview.speaks_cip { format!("MAC {}", station.mac) } else { station.place.clone() };
+        block = block.title(plain(&format!("─ {name}: {place}, {} ", station.state)));
         lines.extend((!station.remarks.is_empty()).then(|| Line::from(plain(&station.remarks).red())));
         if let Some(signal) = signal.map(|signal| &monitor.io.signals()[signal]) {
             let side = if signal.is_output { "output" } else { "input" };

@@ -23,12 +23,12 @@ pub fn build(folder: &Path, scratch: &Path) -> Result<String, Error> {
     for bus in Bus::ALL {
         let (verilog, scratch) = (crate::top_verilog(bus), &scratch.join(bus.key()));
         let netlist = &tools::synthesise(&verilog, scratch)?;
-        let routed = on_each_board(|board| tools::place_and_route(netlist, board, SEED, scratch))?;
+        let routed = on_each_board(|board| tools::place_and_route(netlist, bus, board, SEED, scratch))?;
         built.extend(
             Board::ALL
                 .into_iter()
                 .zip(routed)
-                .map(|(board, routed)| (bus, board, sources_sha256(&verilog, board), routed)),
+                .map(|(board, routed)| (bus, board, sources_sha256(&verilog, bus, board), routed)),
         );
     }
     // Nothing is replaced until every image has met its timing.
@@ -47,7 +47,7 @@ pub fn build(folder: &Path, scratch: &Path) -> Result<String, Error> {
 pub fn check_timing(bus: Bus, scratch: &Path, seeds: RangeInclusive<u32>) -> Result<String, Error> {
     let netlist = &tools::synthesise(&crate::top_verilog(bus), scratch)?;
     let check = |board: Board, seed| {
-        let Routed { logic_cells, fmax_mhz, .. } = tools::place_and_route(netlist, board, seed, scratch)?;
+        let Routed { logic_cells, fmax_mhz, .. } = tools::place_and_route(netlist, bus, board, seed, scratch)?;
         if logic_cells > MOST_LOGIC_CELLS {
             let cause = format!("{logic_cells} logic cells are more than the {MOST_LOGIC_CELLS} allowed");
             return Err(Error::Tool { tool: "nextpnr-ice40", cause });
@@ -76,7 +76,7 @@ pub fn check_fresh(folder: &Path) -> Result<(), Error> {
         let (file, verilog) = (file_name(bus, board), crate::top_verilog(bus));
         let cause = match manifest.image.iter().find(|image| image.file == file) {
             None => "the manifest does not list it",
-            Some(image) if image.sources_sha256 != sources_sha256(&verilog, board) => "the gateware has changed",
+            Some(image) if image.sources_sha256 != sources_sha256(&verilog, bus, board) => "the gateware has changed",
             Some(image) if image.sha256 != sha256(&read(&folder.join(&file))?) => "it differs from its manifest",
             Some(_) => continue,
         };
@@ -89,6 +89,6 @@ fn file_name(bus: Bus, board: Board) -> String {
     format!("{}-{}.bin", bus.key(), board.name())
 }
 
-fn sources_sha256(verilog: &str, board: Board) -> String {
-    sha256([verilog, &board.pcf()].concat().as_bytes())
+fn sources_sha256(verilog: &str, bus: Bus, board: Board) -> String {
+    sha256([verilog, &board.pcf(bus)].concat().as_bytes())
 }

@@ -6,8 +6,8 @@ use std::path::Path;
 use serde_json::Value;
 use softphy_wire::link::CLOCK_HZ;
 
-use crate::board::Board;
 use crate::tool::{Error, file_error, read, run, write};
+use crate::{Board, Bus};
 
 pub struct Routed {
     pub bitstream: Vec<u8>,
@@ -26,10 +26,10 @@ pub fn synthesise(verilog: &str, scratch: &Path) -> Result<String, Error> {
     Ok("top.json".to_owned())
 }
 
-pub fn place_and_route(netlist: &str, board: Board, seed: u32, scratch: &Path) -> Result<Routed, Error> {
+pub fn place_and_route(netlist: &str, bus: Bus, board: Board, seed: u32, scratch: &Path) -> Result<Routed, Error> {
     let [pcf, asc, bin, log, report] =
         ["pcf", "asc", "bin", "log", "json"].map(|end| format!("{}.{end}", board.name()));
-    write(&scratch.join(&pcf), board.pcf().as_bytes())?;
+    write(&scratch.join(&pcf), board.pcf(bus).as_bytes())?;
     let seed = seed.to_string();
     let files = ["--json", netlist, "--pcf", &pcf, "--asc", &asc, "--log", &log, "--report", &report];
     run(

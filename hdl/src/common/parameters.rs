@@ -47,3 +47,8 @@ parameter! {
     /// An `N`-bit register that holds `VALUE` at power-up.
     Preset[const N: usize, const VALUE: u64][N, VALUE]: DFFWithInit<Bits<N>> = VALUE.into()
 }
+
+parameter! {
+    /// `N` bits of which only the highest is set.
+    TopBit[const N: usize][N]: Constant<Bits<N>> = (1_u64 << (N - 1)).into()
+}

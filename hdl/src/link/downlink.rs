@@ -5,8 +5,7 @@ use softphy_wire::link::command_code::{CONFIGURE, HELLO, JOB, OUTPUTS, RESUME, S
 
 use super::auto_baud::AutoBaud;
 use super::deframer::Deframer;
-use super::uart_receiver::UartReceiver;
-use crate::common::{Fixed, Synchroniser, Zero};
+use crate::common::{Fixed, Synchroniser, UartReceiver, Zero};
 
 /// One flag for each command that a bus acts on.
 #[derive(Clone, Copy, Debug, Default, PartialEq, LogicStruct)]
@@ -51,7 +50,7 @@ pub struct Downlink {
     none: Zero<Commands>,
     line: Synchroniser,
     baud: AutoBaud,
-    uart: UartReceiver,
+    uart: UartReceiver<8, 8>,
     message: Deframer,
     is_hello: DFF<Bit>,
     named: DFF<Commands>,
@@ -82,7 +81,7 @@ impl Logic for Downlink {
         self.uart.line.next = self.line.level.val();
         self.uart.clocks_per_bit.next = self.baud.clocks_per_bit.val();
         self.uart.hold.next = self.baud.measuring.val();
-        self.message.byte.next = self.uart.byte.val();
+        self.message.byte.next = self.uart.data.val();
         self.message.strobe.next = self.uart.strobe.val();
         self.message.restart.next = self.baud.measuring.val();
 

@@ -3,7 +3,7 @@
 use rust_hdl::prelude::*;
 
 use super::checksum::Checksum;
-use super::uart_transmitter::UartTransmitter;
+use crate::common::UartTransmitter;
 use crate::common::{Preset, Ring};
 
 /// Give it a `byte` and `strobe` at most every second clock, then pulse `finish` and wait while `busy`.
@@ -21,7 +21,7 @@ pub struct Framer {
     pub pin: Signal<Out, Bit>,
     checksum: Checksum,
     buffer: Ring<12>,
-    uart: UartTransmitter,
+    uart: UartTransmitter<8, 8, 9>,
     /// One-hot: the clocks since `finish`.
     closing: DFF<Bits<13>>,
     closing_busy: DFF<Bit>,
@@ -105,7 +105,7 @@ impl Logic for Framer {
         self.buffer.take.next = self.uart.take.val();
         self.backlog.next = self.buffer.level.val().get_bits::<3>(9);
         self.uart.clocks_per_bit.next = self.clocks_per_bit.val();
-        self.uart.byte.next = self.buffer.data.val();
+        self.uart.data.next = self.buffer.data.val();
         self.uart.available.next = self.buffer.available.val();
         self.pin.next = self.uart.line.val();
     }

@@ -7,11 +7,14 @@ mod downlink;
 mod frame_store;
 mod framer;
 mod host;
+mod image;
 mod indicators;
+mod player;
 mod recorder;
-mod uart_receiver;
-mod uart_transmitter;
+mod scribe;
 
 pub use downlink::Commands;
 pub use frame_store::Heard;
 pub use host::{Host, Report, identity};
+pub use player::Player;
+pub use scribe::Scribe;

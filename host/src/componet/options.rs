@@ -16,7 +16,12 @@ pub struct Options {
 
 impl Default for Options {
     fn default() -> Self {
-        Self { profile: Profile::default(), allow_unconfirmed: false, reconnect: Duration::from_secs(5), record: false }
+        Self {
+            profile: Profile::default(),
+            allow_unconfirmed: false,
+            reconnect: crate::link::RECONNECT_FOR,
+            record: false,
+        }
     }
 }
 

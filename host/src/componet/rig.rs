@@ -211,7 +211,7 @@ impl<'a> Rig<'a> {
     fn configure(&mut self, settings: Settings) -> Result<(), Error> {
         self.settings = settings;
         self.sequencer.configure(settings, &mut self.link);
-        self.link.offer(&outputs_command(None));
+        self.link.offer(&[outputs_command(None)]);
         self.run_until(|rig| rig.sequencer.is_configured(&rig.link))
     }
 

@@ -36,6 +36,7 @@ impl Segment for Master {
             mode: status.mode,
             link_up: status.link_up,
             exchanging_io: status.is_on_bus,
+            speaks_cip: true,
             is_held_at_zero: false,
             cycle: status.cycle,
             cycle_times: [status.cycle_time, status.longest_cycle_time],

@@ -17,6 +17,9 @@ use outbox::Outbox;
 pub use outbox::Receipt;
 pub use tape::{Backlog, Stamped, Tape};
 
+/// How long a board or an adapter that has gone is waited for.
+pub const RECONNECT_FOR: Duration = Duration::from_secs(5);
+
 /// What the link has for the bus, in the order that it happened.
 #[derive(Debug)]
 pub enum Incoming {
@@ -99,9 +102,9 @@ impl Link {
         self.outbox.is_delivered(receipt)
     }
 
-    /// Sends a command that a later one makes good if it is lost, unless the link is still busy with earlier ones.
-    pub fn offer(&mut self, command: &Command) -> bool {
-        self.outbox.offer(command, self.clock.now())
+    /// Sends commands that later ones make good if they are lost, unless the link is still busy with earlier ones.
+    pub fn offer(&mut self, commands: &[Command]) -> bool {
+        self.outbox.offer(commands, self.clock.now())
     }
 
     /// The error for a loss that is not waited out.

@@ -70,10 +70,10 @@ impl Outbox {
         self.delivered >= receipt.0
     }
 
-    pub fn offer(&mut self, command: &Command, now: Duration) -> bool {
+    pub fn offer(&mut self, commands: &[Command], now: Duration) -> bool {
         let has_room = self.wire_free_at <= now + LONGEST_BACKLOG;
         if has_room {
-            self.offered = command.to_bytes(0);
+            self.offered = commands.iter().flat_map(|command| command.to_bytes(0)).collect();
         }
         has_room
     }

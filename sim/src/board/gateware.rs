@@ -6,7 +6,7 @@ use softphy_wire::componet::network::plant::IdleLevel;
 use super::pins::{Inputs, Outputs, Pins};
 use super::uart::Uart;
 use super::verilated::Core;
-use super::{Board, Burst, Line, RECEIVE_DELAY, TRANSMIT_DELAY};
+use super::{Board, Burst, Drive, Line, RECEIVE_DELAY, TRANSMIT_DELAY};
 use crate::Picos;
 
 /// The real thing: the generated Verilog, clock by clock.
@@ -30,7 +30,21 @@ impl Gateware {
 
     /// The same with the DeviceNet gateware. Its enable pin says that it is dominant, which makes the line a wired AND.
     pub fn devicenet(baud: u32) -> Self {
-        Self::around(Core::new(Bus::DeviceNet), baud, IdleLevel::High)
+        Self::for_bus(Bus::DeviceNet, baud)
+    }
+
+    /// The same for any bus whose lines rest high.
+    pub fn for_bus(bus: Bus, baud: u32) -> Self {
+        Self::around(Core::new(bus), baud, IdleLevel::High).wired_for(bus)
+    }
+
+    /// On a bus with a clock line, the plant makes both levels from the board's [`Drive`].
+    #[must_use]
+    pub fn wired_for(mut self, bus: Bus) -> Self {
+        if bus.has_clock_line() {
+            self.line.add_clock();
+        }
+        self
     }
 
     /// Joins the transmit pin to the receive pin, or does not.
@@ -76,6 +90,15 @@ impl Board for Gateware {
         Some(self.pins.leds)
     }
 
+    fn drive(&self) -> Option<Drive> {
+        let Outputs { bus, clock, .. } = self.pins;
+        self.line.clock().map(|_| Drive {
+            is_on: bus.is_some(),
+            pulls_data: bus == Some(false),
+            pulls_clock: bus.is_some() && !clock,
+        })
+    }
+
     fn set_baud(&mut self, baud: u32) {
         self.uart.set_baud(baud);
     }
@@ -93,14 +116,19 @@ impl Board for Gateware {
         while self.clock < until {
             let (uart, uart_holds_until) = self.uart.level(self.clock);
             let (bus, bus_changes) = self.line.level(self.now() - RECEIVE_DELAY);
-            let bus = if self.jumper { self.pins.data } else { bus };
+            let (bus, clock) =
+                if self.jumper { (self.pins.data, self.pins.clock) } else { (bus, self.line.clock() == Some(true)) };
             let bus_holds_until = bus_changes.map_or(u64::MAX, |at| (at + RECEIVE_DELAY).to_clocks());
             let limit = until.min(uart_holds_until).min(bus_holds_until).saturating_sub(self.clock).max(1);
-            let (ran, pins) = self.core.run(Inputs { uart, bus, reset: self.reset }.to_bits(), limit);
+            let (ran, pins) = self.core.run(Inputs { uart, bus, reset: self.reset, clock }.to_bits(), limit);
             let pins = Outputs::from_bits(pins);
             self.clock += ran;
             self.uart.hear(self.clock, pins.uart);
+            let drive = self.drive();
             let before = std::mem::replace(&mut self.pins, pins).bus;
+            if self.drive() != drive {
+                return None;
+            }
             if pins.bus == before {
                 continue;
             }

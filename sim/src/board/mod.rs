@@ -1,6 +1,7 @@
 //! The board, with the USB adapter's UART and the line transceiver that its pins are wired to. Tests of the gateware use
 //! it directly; it is not part of the stable API.
 
+mod adapter;
 mod gateware;
 mod line;
 mod pins;
@@ -9,11 +10,14 @@ mod stand_in;
 mod uart;
 mod verilated;
 
+pub(crate) use adapter::Adapter;
 pub use gateware::Gateware;
 pub use line::Line;
 pub use pins::Pins;
 pub(crate) use slcan::Slcan;
 pub use stand_in::StandIn;
+
+use softphy_wire::compax::uart::Ninth;
 
 use crate::Picos;
 
@@ -39,10 +43,29 @@ impl Burst {
         self.pulses.iter().all(|(_, clocks)| clocks % mark == 0).then(|| self.pulses.iter().flat_map(expand).collect())
     }
 
+    /// Each level with the time at which it began.
+    pub fn levels(&self) -> impl Iterator<Item = (Picos, bool)> {
+        let timed = |clock: &mut u64, &(level, clocks): &(bool, u64)| {
+            Some((Picos::from_clocks(std::mem::replace(clock, *clock + clocks)), level))
+        };
+        self.pulses.iter().scan(self.start, timed)
+    }
+
     /// The clock at which the driver went off.
     pub fn end(&self) -> u64 {
         self.start + self.pulses.iter().map(|(_, clocks)| clocks).sum::<u64>()
     }
+}
+
+/// What a board does to a pair of clock and data lines.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Drive {
+    /// Its clock driver and its current source are on.
+    pub is_on: bool,
+    /// It pulls the data line low.
+    pub pulls_data: bool,
+    /// It pulls the clock line low.
+    pub pulls_clock: bool,
 }
 
 /// A board as its surroundings see it.
@@ -62,14 +85,22 @@ pub trait Board: Send {
     /// Changes the adapter's baud rate.
     fn set_baud(&mut self, baud: u32);
 
+    /// Changes the parity of an adapter that is itself on the bus.
+    fn set_parity(&mut self, _: Ninth) {}
+
     /// Has the adapter send bytes to the board, starting no earlier than `from`.
     fn send(&mut self, bytes: &[u8], from: Picos);
 
     /// The bytes that the adapter has received since the last call.
     fn take_received(&mut self) -> Vec<u8>;
 
-    /// Runs to `until`, but stops early to return a burst as soon as it ends.
+    /// Runs to `until`, but stops early to return a burst as soon as it ends, or when its [`drive`](Self::drive) changes.
     fn run(&mut self, until: Picos) -> Option<Burst>;
+
+    /// What it does to its lines, on a bus with a clock line.
+    fn drive(&self) -> Option<Drive> {
+        None
+    }
 
     /// The eight LEDs, LED 0 in bit 0, if it has any.
     fn leds(&self) -> Option<u8>;

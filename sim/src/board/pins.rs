@@ -11,11 +11,12 @@ pub struct Inputs {
     pub uart: bool,
     pub bus: bool,
     pub reset: bool,
+    pub clock: bool,
 }
 
 impl Inputs {
     pub fn to_bits(self) -> u32 {
-        u32::from(self.uart) | u32::from(self.bus) << 1 | u32::from(self.reset) << 2
+        u32::from(self.uart) | u32::from(self.bus) << 1 | u32::from(self.reset) << 2 | u32::from(self.clock) << 3
     }
 }
 
@@ -26,6 +27,8 @@ pub struct Outputs {
     pub bus: Option<bool>,
     /// The transmit pin, whether the driver is enabled or not.
     pub data: bool,
+    /// The same for a clock line.
+    pub clock: bool,
     pub leds: u8,
 }
 
@@ -35,6 +38,7 @@ impl Outputs {
             uart: pins & 1 != 0,
             bus: (pins & 4 != 0).then_some(pins & 2 != 0),
             data: pins & 2 != 0,
+            clock: pins & 8 != 0,
             leds: (pins >> 8) as u8,
         }
     }

@@ -1,5 +1,6 @@
 // The C face of a Verilated core, compiled once for each. pins.rs names the bits of `inputs` and `outputs`.
-// model.inc brings the model, and defines its class as MODEL and the name to export as DESIGN.
+// model.inc brings the model, and defines its class as MODEL and the name to export as DESIGN. It defines
+// CLOCK_LINE if the core has the pins of a second line.
 
 #include <cstdint>
 
@@ -20,7 +21,11 @@ struct Core {
 };
 
 uint32_t output_pins(const MODEL& top) {
-    return top.uart_tx | top.bus_tx << 1 | top.bus_enable << 2 | top.leds << 8;
+    uint32_t pins = top.uart_tx | top.bus_tx << 1 | top.bus_enable << 2 | top.leds << 8;
+#ifdef CLOCK_LINE
+    pins |= top.clock_tx << 3;
+#endif
+    return pins;
 }
 
 Core* create_core() {
@@ -42,6 +47,9 @@ uint64_t run_core(Core* core, uint32_t inputs, uint64_t limit, uint32_t* outputs
     top.uart_rx = inputs & 1;
     top.bus_rx = inputs >> 1 & 1;
     top.reset = inputs >> 2 & 1;
+#ifdef CLOCK_LINE
+    top.clock_rx = inputs >> 3 & 1;
+#endif
     const uint32_t before = output_pins(top);
     uint64_t ran = 0;
     while (ran < limit && output_pins(top) == before) {

@@ -19,6 +19,8 @@ struct Design {
 unsafe extern "C" {
     safe static softphy_componet: Design;
     safe static softphy_devicenet: Design;
+    safe static softphy_seriplex: Design;
+    safe static softphy_compax: Design;
 }
 
 /// One instance of a core, just powered up.
@@ -33,6 +35,8 @@ impl Core {
         let design = match bus {
             Bus::CompoNet => &softphy_componet,
             Bus::DeviceNet => &softphy_devicenet,
+            Bus::Seriplex => &softphy_seriplex,
+            Bus::Compax => &softphy_compax,
         };
         // SAFETY: it takes no arguments, and returns an object that this value owns until it is dropped.
         Self(design, unsafe { (design.create)() })

@@ -9,12 +9,11 @@ use softphy_wire::devicenet::network::Network;
 use softphy_wire::devicenet::{Identifier, MAC_IDS, group2};
 
 use super::Passage;
-use crate::Violation;
-use crate::world::KEPT_VIOLATIONS;
+use crate::world::Findings;
 
 #[derive(Debug)]
 pub struct Referee {
-    pub violations: Vec<Violation>,
+    pub findings: Findings,
     has_claimed: bool,
     /// For each address, the size of the slave's outputs and the poll command so far.
     polls: Vec<Option<(usize, Assembler)>>,
@@ -26,7 +25,7 @@ impl Referee {
         let size =
             |mac| network.nodes().iter().find(|node| node.address == mac).map(|node| network.output_octets(node));
         let polls = (0..MAC_IDS).map(|mac| size(mac).map(|size| (size, Assembler::default()))).collect();
-        Self { violations: Vec::new(), has_claimed: false, polls, last_excuse: None }
+        Self { findings: Findings::default(), has_claimed: false, polls, last_excuse: None }
     }
 
     /// While the bus `is_disturbed`, damage proves nothing.
@@ -41,9 +40,7 @@ impl Referee {
             }
             _ => None,
         };
-        let has_room = self.violations.len() < KEPT_VIOLATIONS;
-        self.violations
-            .extend(breach.filter(|_| has_room).map(|description| Violation { time: passage.time, description }));
+        breach.into_iter().for_each(|breach| self.findings.add(passage.time, breach));
     }
 
     fn examine(&mut self, frame: &Frame) -> Option<&'static str> {

@@ -204,7 +204,7 @@ impl Trunk {
         let noise = self.faults.active(FaultKind::Noise, time).map(|_| NOISE);
         self.interference = noise.or(self.faults.probability(FaultKind::BitErrors, time)).unwrap_or(0.0);
         for tap in &mut self.taps {
-            let suffers = |kind| self.faults.of_node(kind, &tap.name).any(|timed| timed.is_active(time));
+            let suffers = |kind| self.faults.strikes(kind, &tap.name, time);
             let is_powered =
                 if tap.is_double { suffers(FaultKind::Duplicate) } else { !suffers(FaultKind::PowerCycle) };
             if !std::mem::replace(&mut tap.is_powered, is_powered) && is_powered {
@@ -263,6 +263,6 @@ impl World for Trunk {
     }
 
     fn violations(&self) -> &[Violation] {
-        &self.referee.violations
+        &self.referee.findings.0
     }
 }

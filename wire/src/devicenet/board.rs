@@ -4,8 +4,8 @@ use std::time::Duration;
 
 use super::Rate;
 use super::can::{Damage, Frame, Sighting};
-use crate::bits::BitString;
-use crate::link::{CLOCK_HZ, Command, Record, command_code, record_kind};
+use crate::link::{CLOCK_HZ, Command, FrameRecord, Record, command_code, record_kind};
+pub use crate::link::{Indicator, Role};
 
 /// The bus number in the board's hello.
 pub const BUS_ID: u8 = 2;
@@ -19,36 +19,6 @@ pub const OUTRANKED: u8 = 6;
 /// Clocks in one of the sixteen time quanta of a bit.
 pub const fn clocks_per_quantum(rate: Rate) -> u32 {
     CLOCK_HZ / 16 / rate.bits_per_second()
-}
-
-/// What the controller does on the bus.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum Role {
-    /// It never drives it, and drops its jobs.
-    #[default]
-    Listener = 0b000,
-    /// It sends, acknowledges and flags errors.
-    Node = 0b001,
-    /// It hears and acknowledges itself, and leaves the pins alone.
-    InnerLoop = 0b111,
-    /// It acknowledges itself, through the pins.
-    OuterLoop = 0b101,
-}
-
-/// The network status indicator.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum Indicator {
-    /// Not online.
-    #[default]
-    Off = 0b000,
-    /// Online, with no connection.
-    FlashingGreen = 0b101,
-    /// Connected.
-    Green = 0b001,
-    /// A connection has timed out.
-    FlashingRed = 0b110,
-    /// Communication fault.
-    Red = 0b010,
 }
 
 /// The payload of a configure command.
@@ -97,9 +67,7 @@ pub struct Heard {
 impl Heard {
     /// The frame in `record`, whose timestamp is `time`.
     pub fn parse(record: &Record, time: Duration, rate: Rate) -> Option<Self> {
-        let (verdict, spare) = (record.kind >> 3 & 7, usize::from(record.kind.wrapping_neg() & 7));
-        let count = (8 * record.payload.len()).checked_sub(spare).filter(|_| record.kind >= record_kind::FRAME_FLAG)?;
-        let bits = BitString::from_bytes(&record.payload, count);
+        let FrameRecord { bits, verdict, is_own } = record.frame()?;
         let bits: Vec<bool> = [false].into_iter().chain(bits.iter().copied()).collect();
         let known = [Damage::Crc, Damage::Stuffing, Damage::Form, Damage::Bit, Damage::Acknowledgement];
         let frame = match verdict {
@@ -108,11 +76,7 @@ impl Heard {
         };
         // The timestamp is from the sample point of the last bit that is recorded.
         let time = time.saturating_sub(rate.time(bits_with_stuffing(&bits)) - rate.time(1) / 8);
-        Some(Self {
-            sighting: Sighting { time, frame },
-            is_own: record.kind & 0x40 != 0,
-            has_outranked: verdict == OUTRANKED,
-        })
+        Some(Self { sighting: Sighting { time, frame }, is_own, has_outranked: verdict == OUTRANKED })
     }
 }
 

@@ -70,6 +70,21 @@ impl IoMap {
         Ok(self)
     }
 
+    /// Adds an integer that every node of some kind has. Returns whether its name was still free.
+    pub fn add_integer(
+        &mut self,
+        name: String,
+        member: usize,
+        is_output: bool,
+        points: Range<u16>,
+        is_signed: bool,
+    ) -> bool {
+        let (coding, unit) = (if is_signed { Coding::Signed } else { Coding::Unsigned }, String::new());
+        let is_free = self.names.insert(name.clone(), Named::Signal(self.signals.len())).is_none();
+        self.signals.push(Signal { name, member, is_output, points, unit, coding, scale: 1.0, offset: 0.0 });
+        is_free
+    }
+
     fn check(&self, name: String, member: usize, table: &SignalTable) -> Result<Signal, String> {
         let node = &self.members[member];
         let (is_output, first, available, side) = match (table.input, table.output) {

@@ -24,6 +24,14 @@ impl Value {
             Self::Words(words) => fit(words, points),
         }
     }
+
+    /// Why it cannot be the `sim.input` of a node.
+    pub fn flaw_as_input(&self, inputs: u16, has_loopback: bool) -> Option<&'static str> {
+        match self.fit(inputs) {
+            None => Some("sim.input does not fit its inputs"),
+            Some(_) => has_loopback.then_some("give sim.loopback or sim.input, not both"),
+        }
+    }
 }
 
 /// The words that hold `points` points.

@@ -1,6 +1,7 @@
 //! Commands go to the board, records come from it. What their payloads mean is mostly the bus's business.
 
 use super::frame;
+use crate::bits::BitString;
 
 /// The first byte of a command.
 pub mod command_code {
@@ -72,6 +73,55 @@ impl Record {
         let (&[kind, sequence, low, middle, high], payload) = message.split_first_chunk()?;
         Some(Self { kind, sequence, clocks: u32::from_le_bytes([low, middle, high, 0]), payload: payload.to_vec() })
     }
+
+    /// The frame that it holds, if it is of that kind.
+    pub fn frame(&self) -> Option<FrameRecord> {
+        let spare = usize::from(self.kind.wrapping_neg() & 7);
+        let count = (8 * self.payload.len()).checked_sub(spare).filter(|_| self.kind >= record_kind::FRAME_FLAG)?;
+        let bits = BitString::from_bytes(&self.payload, count);
+        Some(FrameRecord { bits, verdict: self.kind >> 3 & 7, is_own: self.kind & 0x40 != 0 })
+    }
+}
+
+/// What the board has heard on its bus.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct FrameRecord {
+    /// The bits, in their order on the line.
+    pub bits: BitString,
+    /// 0 is good. Each bus has its own reasons for the rest.
+    pub verdict: u8,
+    /// The board was sending.
+    pub is_own: bool,
+}
+
+/// What a board does on the bus.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Role {
+    /// It never drives it.
+    #[default]
+    Listener = 0b000,
+    /// It takes part.
+    Node = 0b001,
+    /// For a self-test, it hears itself and not its pins.
+    InnerLoop = 0b111,
+    /// For a self-test, it hears itself through its pins.
+    OuterLoop = 0b101,
+}
+
+/// The network status indicator.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Indicator {
+    /// Not online.
+    #[default]
+    Off = 0b000,
+    /// Online, with no connection.
+    FlashingGreen = 0b101,
+    /// Connected.
+    Green = 0b001,
+    /// A connection has timed out.
+    FlashingRed = 0b110,
+    /// Communication fault.
+    Red = 0b010,
 }
 
 /// Who the board is. Every link version keeps this layout, so that a host can always name a mismatch.

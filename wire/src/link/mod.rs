@@ -4,7 +4,7 @@ mod framing;
 mod message;
 
 pub use framing::{CHECKSUM_RESIDUE, Deframer, FramingError, MAX_MESSAGE_BYTES, frame};
-pub use message::{Command, Hello, Record, Status, command_code, record_kind};
+pub use message::{Command, FrameRecord, Hello, Indicator, Record, Role, Status, command_code, record_kind};
 
 use std::time::Duration;
 

@@ -5,7 +5,6 @@ mod job_queue;
 mod pacer;
 mod sequencer;
 mod sweep;
-mod watchdog;
 
 use rust_hdl::prelude::*;
 
@@ -13,13 +12,13 @@ use super::receive::Reply;
 use super::settings::{Pace, Schedule, Settings};
 use super::transmit::{Order, Progress};
 use crate::common::Mailbox;
+use crate::common::Watchdog;
 use crate::link::Commands;
 use frame_source::FrameSource;
 use job_queue::JobQueue;
 use pacer::Pacer;
 use sequencer::Sequencer;
 use sweep::Sweep;
-use watchdog::Watchdog;
 
 /// Connects the sequencer to the host's commands on one side and the transmitter on the other.
 #[derive(LogicBlock, Default)]
@@ -45,7 +44,7 @@ pub struct Cycle {
     pub cycle_end: Signal<Out, Bit>,
     pub job_done: Signal<Out, Bit>,
     pub number: Signal<Out, Bits<16>>,
-    image: Mailbox,
+    image: Mailbox<8, 10>,
     sweep: Sweep,
     jobs: JobQueue,
     watchdog: Watchdog,

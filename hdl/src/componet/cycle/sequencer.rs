@@ -169,7 +169,9 @@ impl Logic for Sequencer {
             self.room_to_fill.d.next = false;
         } else if self.progress.val().mark {
             self.marks_left.d.next = self.marks_left.q.val() - 1;
-            self.last_mark.d.next = self.marks_left.q.val() <= 2;
+            // At most 2, without a second carry chain.
+            self.last_mark.d.next =
+                !self.marks_left.q.val().get_bits::<14>(2).any() && !self.marks_left.q.val().get_bits::<2>(0).all();
             self.room_to_fill.d.next = self.marks_left.q.val() > self.filler_room.val();
             self.waited.d.next = self.last_mark.q.val() && !self.replied.q.val() && !self.reply.val().good;
         }

@@ -16,7 +16,7 @@ pub struct Sweep {
     pub discard: Signal<In, Bit>,
     pub step: Signal<In, Bit>,
     pub request: Signal<Out, Bits<11>>,
-    groups: Mailbox,
+    groups: Mailbox<8, 10>,
     index: DFF<Bits<8>>,
     past_end: DFF<Bit>,
     present: DFF<Bits<11>>,

@@ -12,8 +12,7 @@ use crate::componet::peer::{Context, Slot};
 use crate::componet::plan::CN_GROUP;
 use crate::componet::sequencer::Cycle;
 use crate::componet::{EventKind, NodeState};
-
-const ERROR_REPORT_INTERVAL: Duration = Duration::from_secs(1);
+use crate::throttle::Throttle;
 
 #[derive(Debug, Default)]
 pub struct CycleStatistics {
@@ -26,8 +25,8 @@ pub struct CycleStatistics {
     pub without_whole_cycle: (Duration, u8),
     /// When the newest cycle started, if it carried I/O.
     newest_start: Option<Duration>,
-    /// For the line and for the link: the errors told of, and when more may be.
-    reported: [(u64, Duration); 2],
+    /// For the line and for the link: the errors told of.
+    reported: [(u64, Throttle); 2],
 }
 
 impl CycleStatistics {
@@ -142,11 +141,12 @@ impl Engine {
             (EventKind::LineErrors, "damaged frames on the bus"),
             (EventKind::LinkErrors, "messages lost on the link"),
         ];
-        for ((total, (kind, what)), (told, next_at)) in totals.into_iter().zip(kinds).zip(&mut self.statistics.reported)
+        for ((total, (kind, what)), (told, throttle)) in
+            totals.into_iter().zip(kinds).zip(&mut self.statistics.reported)
         {
-            if total > *told && now >= *next_at {
+            if total > *told && throttle.allows(now) {
                 self.journal.note(now, kind, format!("{what}: {} more, {total} in all", total - *told));
-                (*told, *next_at) = (total, now + ERROR_REPORT_INTERVAL);
+                *told = total;
             }
         }
     }

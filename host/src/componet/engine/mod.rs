@@ -127,7 +127,7 @@ impl Engine {
         Status {
             time: self.now(),
             rate: self.setup.network.rate(),
-            mode: self.outputs.mode,
+            mode: self.outputs.interlock.mode(),
             link_up: self.link.is_up(),
             exchanging_io: matches!(self.stage, Stage::Running { .. }),
             search_complete: self.discovery.is_complete(),

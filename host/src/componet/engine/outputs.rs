@@ -1,4 +1,4 @@
-//! Whether outputs run, and with what image. Once anything but the application has stopped them, they stay stopped.
+//! The output image, and when the board gets it.
 
 use std::time::Duration;
 
@@ -12,6 +12,7 @@ use super::stages::Stage;
 use crate::Error;
 use crate::componet::peer::Setup;
 use crate::componet::{EventKind, Mode};
+use crate::interlock::{Interlock, Switch};
 use crate::link::Receipt;
 
 /// The image is repeated this often, which feeds the board's watchdog and makes good one that was lost.
@@ -19,7 +20,7 @@ const REPEAT_INTERVAL: Duration = Duration::from_millis(8);
 
 #[derive(Debug)]
 pub struct Outputs {
-    pub mode: Mode,
+    pub interlock: Interlock,
     /// The words of the OUT frame.
     image: Vec<u16>,
     hold_at_zero: bool,
@@ -27,7 +28,6 @@ pub struct Outputs {
     driven: bool,
     changed: bool,
     sent_at: Duration,
-    fed_at: Duration,
     resumed: Receipt,
 }
 
@@ -41,13 +41,16 @@ impl Outputs {
             .enumerate()
             .for_each(|(member, node)| place(setup, member, &node.initial, &mut image));
         Self {
-            mode: if setup.survey || setup.network.policy().manual_start { Mode::Idle } else { Mode::Run },
+            interlock: Interlock::new(
+                setup.survey,
+                setup.network.policy().manual_start,
+                setup.network.policy().application_watchdog,
+            ),
             image,
             hold_at_zero,
             driven: false,
             changed: true,
             sent_at: Duration::ZERO,
-            fed_at: Duration::ZERO,
             resumed: Receipt::default(),
         }
     }
@@ -80,53 +83,44 @@ impl Engine {
     }
 
     pub fn feed_watchdog(&mut self) {
-        self.outputs.fed_at = self.now();
+        self.outputs.interlock.feed(self.link.now());
     }
 
     pub fn set_mode(&mut self, mode: Mode) -> Result<(), Error> {
-        if self.setup.survey && mode == Mode::Run {
-            return Err(Error::Invalid("a survey drives no outputs".to_owned()));
-        }
-        self.feed_watchdog();
-        if std::mem::replace(&mut self.outputs.mode, mode) != mode && mode == Mode::Idle {
-            self.journal.note(self.now(), EventKind::Idle, "outputs are idle");
-        }
-        Ok(())
+        self.outputs.interlock.set_mode(mode, self.link.now()).map(|switch| self.announce(switch))
     }
 
-    /// Puts running outputs idle until the application asks for them again.
     pub(super) fn halt_outputs(&mut self, reason: &str) {
-        if std::mem::take(&mut self.outputs.driven) {
-            (self.outputs.mode, self.outputs.changed) = (Mode::Idle, true);
-            self.journal.note(self.now(), EventKind::OutputsStopped, format!("outputs are idle: {reason}"));
+        let switch = self.outputs.interlock.halt(reason);
+        self.announce(switch);
+    }
+
+    fn announce(&mut self, switch: Option<Switch>) {
+        if let Some(switch) = switch {
+            let kind = switch.kind([EventKind::Running, EventKind::Idle, EventKind::OutputsStopped]);
+            self.journal.note(self.now(), kind, switch.to_string());
         }
     }
 
     pub(super) fn drive_outputs(&mut self) {
-        let (now, policy) = (self.now(), self.setup.network.policy());
+        let (now, is_ready) = (self.now(), matches!(self.stage, Stage::Running { .. }));
         let tripped = self.link.status().tripped && self.link.is_delivered(self.outputs.resumed);
-        if tripped && self.outputs.driven {
-            self.halt_outputs(&format!("the board's {:?} watchdog ran out", policy.watchdog));
-        } else if let Some(limit) = policy.application_watchdog.filter(|&limit| now > self.outputs.fed_at + limit) {
-            // They must not start for an application that has hung while the nodes were gathered.
-            self.outputs.driven |= self.outputs.mode == Mode::Run && matches!(self.stage, Stage::Running { .. });
-            self.halt_outputs(&format!("the application's {limit:?} watchdog ran out"));
+        if tripped {
+            self.halt_outputs(&format!("the board's {:?} watchdog ran out", self.setup.network.policy().watchdog));
         }
+        let [stop, start] = [self.outputs.interlock.guard(now, is_ready), self.outputs.interlock.drive(is_ready)];
+        if tripped && start.is_some() {
+            self.outputs.resumed = self.link.send(Command::bare(command_code::RESUME));
+        }
+        self.announce(stop.or(start));
 
         let outputs = &mut self.outputs;
-        let wanted = outputs.mode == Mode::Run && matches!(self.stage, Stage::Running { .. });
-        if wanted && !outputs.driven {
-            self.journal.note(now, EventKind::Running, "outputs are running");
-            if tripped {
-                outputs.resumed = self.link.send(Command::bare(command_code::RESUME));
-            }
-        }
+        let wanted = outputs.interlock.is_driving();
         outputs.changed |= std::mem::replace(&mut outputs.driven, wanted) != wanted;
-
         if outputs.changed || now >= outputs.sent_at + REPEAT_INTERVAL {
             let zeros = vec![0; outputs.image.len()];
             let image = if outputs.hold_at_zero { &zeros } else { &outputs.image };
-            if self.link.offer(&outputs_command(wanted.then_some(image))) {
+            if self.link.offer(&[outputs_command(wanted.then_some(image))]) {
                 (outputs.changed, outputs.sent_at) = (false, now);
             }
         }

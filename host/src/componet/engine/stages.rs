@@ -299,7 +299,7 @@ impl Engine {
             .any(|peer| peer.problem.is_some() && (peer.listed.is_some() || peer.phase != Phase::Absent))
         {
             NetworkIndicator::FlashingRed
-        } else if self.outputs.mode == Mode::Run && self.is_online() == Ok(true) {
+        } else if self.outputs.interlock.mode() == Mode::Run && self.is_online() == Ok(true) {
             NetworkIndicator::Green
         } else {
             NetworkIndicator::FlashingGreen

@@ -25,6 +25,7 @@ impl Segment for Master {
             mode: status.mode,
             link_up: status.link_up,
             exchanging_io: status.exchanging_io,
+            speaks_cip: true,
             is_held_at_zero: self.driver.with(|engine| engine.is_held_at_zero()),
             cycle: status.cycle,
             cycle_times: [status.cycle_time, status.longest_cycle_time],

@@ -11,6 +11,7 @@ use softphy_wire::devicenet::can::Frame;
 use softphy_wire::traffic::Loss;
 
 use crate::Error;
+use crate::link::RECONNECT_FOR;
 use crate::port::{PortInfo, Reception};
 
 /// What an adapter reports, in the order that it happened.
@@ -104,7 +105,6 @@ pub trait Adapter: Send {
 }
 
 pub fn open(port: &PortInfo) -> Box<dyn Adapter> {
-    const RECONNECT_FOR: Duration = Duration::from_secs(5);
     if port.is_slcan {
         Box::new(slcan::Slcan::new(port, RECONNECT_FOR))
     } else {

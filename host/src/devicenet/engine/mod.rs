@@ -16,20 +16,21 @@ use softphy_wire::traffic::Traffic;
 
 use super::adapter::{self, Adapter, News, Queue};
 use super::peer::{Context, Interest, Peer};
-use super::{Event, EventKind, Mode, Network, NodeReport, NodeState, Request, Status};
+use super::{Event, EventKind, Network, NodeReport, NodeState, Request, Status};
 use crate::Error;
 use crate::driver::Machine;
 use crate::feed::Feed;
 use crate::images::Images;
+use crate::interlock::Interlock;
 use crate::link::Backlog;
 use crate::mastering::Mastering;
 use crate::port::{PortInfo, Reception};
 use crate::request::Tickets;
+use crate::throttle::Throttle;
 use access::Standing;
 use scan::Scanner;
 
 const EVENTS_KEPT: usize = 4096;
-const COMPLAINT_INTERVAL: Duration = Duration::from_secs(1);
 
 pub struct Engine {
     pub status: Status,
@@ -48,17 +49,19 @@ pub struct Engine {
     /// One for each address.
     peers: Vec<Peer>,
     scanner: Scanner,
-    /// When damage on the bus, and loss on the link, may next be reported.
-    quiet_until: [Duration; 2],
+    interlock: Interlock,
+    /// For damage on the bus, and for loss on the link.
+    complaints: [Throttle; 2],
 }
 
 impl Engine {
     pub fn new(port: &PortInfo, network: &Network, exchanges_io: bool) -> Self {
         let mut peers: Vec<_> = (0..MAC_IDS).map(|address| Peer::new(address, network)).collect();
         peers.iter_mut().filter(|peer| exchanges_io && peer.listed.is_some()).for_each(|peer| peer.want(Interest::Io));
-        let mode = if exchanges_io && !network.policy().manual_start { Mode::Run } else { Mode::Idle };
+        let interlock =
+            Interlock::new(!exchanges_io, network.policy().manual_start, network.policy().application_watchdog);
         Self {
-            status: Status { rate: network.rate(), mode, ..Status::default() },
+            status: Status { rate: network.rate(), mode: interlock.mode(), ..Status::default() },
             events: Feed::new(EVENTS_KEPT),
             images: Images::new(network.io().clone()),
             tickets: Tickets::default(),
@@ -71,7 +74,8 @@ impl Engine {
             standing: Standing::new(network.policy()),
             peers,
             scanner: Scanner::new(exchanges_io),
-            quiet_until: [Duration::ZERO; 2],
+            interlock,
+            complaints: Default::default(),
         }
     }
 
@@ -175,9 +179,7 @@ impl Engine {
     }
 
     fn complain(&mut self, kind: EventKind, detail: &str) {
-        let quiet_until = &mut self.quiet_until[usize::from(kind == EventKind::LinkErrors)];
-        if self.status.time >= *quiet_until {
-            *quiet_until = self.status.time + COMPLAINT_INTERVAL;
+        if self.complaints[usize::from(kind == EventKind::LinkErrors)].allows(self.status.time) {
             self.note(kind, detail);
         }
     }

@@ -12,6 +12,7 @@ use crate::Error;
 use crate::devicenet::adapter::Mark;
 use crate::devicenet::peer::Peer;
 use crate::devicenet::{EventKind, InputsOnError, Mode};
+use crate::interlock::Switch;
 
 /// With nobody to ask, inputs are still published this often.
 const SHORTEST_EMPTY_SCAN: Duration = Duration::from_millis(2);
@@ -30,9 +31,6 @@ pub struct Scanner {
     next_at: Duration,
     /// How long the last whole scan took.
     last_length: Duration,
-    /// Outputs have been sent since the mode last became `Run`.
-    is_driving: bool,
-    fed_at: Duration,
     attended_at: Duration,
 }
 
@@ -52,40 +50,35 @@ impl Scanner {
 
 impl Engine {
     pub fn feed_watchdog(&mut self) {
-        self.scanner.fed_at = self.status.time;
+        self.interlock.feed(self.status.time);
     }
 
     pub fn set_mode(&mut self, mode: Mode) -> Result<(), Error> {
-        if !self.scanner.is_enabled && mode == Mode::Run {
-            return Err(Error::Invalid("a survey drives no outputs".to_owned()));
-        }
-        self.feed_watchdog();
-        if std::mem::replace(&mut self.status.mode, mode) != mode && mode == Mode::Idle {
-            self.scanner.is_driving = false;
-            self.note(EventKind::Idle, "outputs are idle");
-        }
-        Ok(())
+        self.interlock.set_mode(mode, self.status.time).map(|switch| self.announce(switch))
     }
 
-    /// Puts running outputs idle until the application asks for them again.
     pub(super) fn halt_outputs(&mut self, reason: &str) {
-        if std::mem::take(&mut self.scanner.is_driving) {
-            self.status.mode = Mode::Idle;
-            self.note(EventKind::OutputsStopped, format_args!("outputs are idle: {reason}"));
+        let switch = self.interlock.halt(reason);
+        self.announce(switch);
+    }
+
+    fn announce(&mut self, switch: Option<Switch>) {
+        self.status.mode = self.interlock.mode();
+        if let Some(switch) = switch {
+            self.note(switch.kind([EventKind::Running, EventKind::Idle, EventKind::OutputsStopped]), switch);
         }
     }
 
     pub(super) fn guard_outputs(&mut self) {
-        let (now, policy) = (self.status.time, self.network.policy());
+        let now = self.status.time;
         let pause = now - std::mem::replace(&mut self.scanner.attended_at, now);
         let driven = self.peers.iter().filter_map(Peer::online).filter(|(_, node)| node.outputs > 0);
         if driven.map(|(_, node)| 4 * node.packet_rate).min().is_some_and(|limit| pause >= limit) {
             // A host that comes back from a stall must not restart a machine unasked.
             self.halt_outputs(&format!("the host stalled for {pause:.0?}, and slaves have timed out"));
-        } else if let Some(limit) = policy.application_watchdog.filter(|&limit| now > self.scanner.fed_at + limit) {
-            self.scanner.is_driving |= self.status.mode == Mode::Run && self.status.is_on_bus;
-            self.halt_outputs(&format!("the application's {limit:?} watchdog ran out"));
         }
+        let switch = self.interlock.guard(now, self.status.is_on_bus);
+        self.announce(switch);
     }
 
     pub(super) fn drop_scan(&mut self) {
@@ -113,9 +106,8 @@ impl Engine {
             // With the cable pulled no scan ever ends, and the inputs must still go stale.
             self.publish();
         }
-        if self.status.mode == Mode::Run && !std::mem::replace(&mut self.scanner.is_driving, true) {
-            self.note(EventKind::Running, "outputs are running");
-        }
+        let switch = self.interlock.drive(true);
+        self.announce(switch);
         let is_running = self.status.mode == Mode::Run;
         let octets = |(words, member): (&Vec<u16>, &softphy_wire::io::Member)| {
             words::to_octets(words)[..member.outputs.div_ceil(8).into()].to_vec()

@@ -100,19 +100,19 @@ impl PlantFile {
         let network = check::network(source, &file)?;
         let devices: Vec<_> = file.node.into_iter().map(|table| table.into_inner().sim).collect();
         for (node, device) in network.nodes.iter().zip(&devices) {
-            let cause = match &device.input {
-                Some(input) if input.get_ref().fit(node.inputs).is_none() => "sim.input does not fit its inputs",
-                Some(_) if device.loopback => "give sim.loopback or sim.input, not both",
-                _ if device.ucmm_groups.iter().any(|group| !(1..=3).contains(group)) => {
-                    "sim.ucmm_groups are 1, 2 and 3"
-                }
-                _ => continue,
-            };
-            return Err(FileError::new(source.path(), Some(node.line), format!("{node}: {cause}")));
+            let input =
+                device.input.as_ref().and_then(|input| input.get_ref().flaw_as_input(node.inputs, device.loopback));
+            let has_stray_group = device.ucmm_groups.iter().any(|group| !(1..=3).contains(group));
+            if let Some(cause) = input.or(has_stray_group.then_some("sim.ucmm_groups are 1, 2 and 3")) {
+                return Err(FileError::new(source.path(), Some(node.line), format!("{node}: {cause}")));
+            }
         }
         source.time("sim.latency", &file.sim.latency, 0..=40)?;
         for fault in &file.sim.fault {
-            let checked = fault.get_ref().check(FaultKind::DeadRepeater, network.io());
+            use FaultKind::{Babble, BitErrors, DropFragment, Duplicate, Noise, PowerCycle, Unplug};
+            let checked = fault
+                .get_ref()
+                .check(&[BitErrors, Noise, Unplug, PowerCycle, Duplicate, Babble, DropFragment], network.io());
             checked.map_err(|cause| source.error(fault.span(), cause))?;
         }
         Ok(Self { network, settings: file.sim, devices })

@@ -135,7 +135,8 @@ impl PlantFile {
 }
 
 fn check_fault(fault: &Fault, network: &Network) -> Result<(), String> {
-    fault.check(FaultKind::DropFragment, network.io())?;
+    use FaultKind::{Babble, BitErrors, DeadRepeater, Duplicate, Noise, PowerCycle, Unplug};
+    fault.check(&[BitErrors, Noise, Unplug, PowerCycle, DeadRepeater, Duplicate, Babble], network.io())?;
     match fault.node.as_ref().and_then(|name| network.node(name)) {
         Some(node) if fault.kind == FaultKind::DeadRepeater && node.kind != NodeKind::Repeater => {
             Err(format!("{node} is not a repeater"))

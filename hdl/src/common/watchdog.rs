@@ -2,7 +2,7 @@
 
 use rust_hdl::prelude::*;
 
-use crate::common::Stopwatch;
+use super::Stopwatch;
 
 /// `tripped` rises when the board is armed and has not been fed for `limit_ms`. Feeding it again does not lower it: a
 /// host that comes back from a stall must not restart a machine unasked. Only `resume` and `clear` do.

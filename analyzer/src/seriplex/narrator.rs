@@ -1,0 +1,131 @@
+//! A line for each Seriplex frame.
+
+use serde_json::{Value, json};
+use softphy_wire::cip::hex;
+use softphy_wire::io::words;
+use softphy_wire::seriplex::network::{Network, Node};
+use softphy_wire::seriplex::{Damage, Frame, Operation, Side, Sighting, cdr};
+
+use crate::narration::{Entry, Narrator, Style, hex_words, json_line, text_line};
+
+/// Tells what Seriplex's frames hold.
+pub struct Commentary {
+    /// The nodes to show, each with its index.
+    nodes: Vec<(u16, Node)>,
+    operation: Option<Operation>,
+    /// Only some nodes are wanted, and not the whole frame.
+    is_selective: bool,
+    /// What the last frame of each channel said.
+    last: [String; 16],
+}
+
+/// One side of a node in one frame.
+struct Reading<'a> {
+    node: &'a Node,
+    side: Side,
+    words: Vec<u16>,
+    passes_cdr: Option<bool>,
+}
+
+impl Commentary {
+    /// `network` gives the names, and the mode unless `operation` does. `chosen` are indices of its nodes, or none for all.
+    pub fn new(network: Option<&Network>, operation: Option<Operation>, chosen: &[u16]) -> Self {
+        let nodes = (0..).zip(network.map_or(&[][..], Network::nodes).iter().cloned());
+        Self {
+            nodes: nodes.filter(|(index, _)| chosen.is_empty() || chosen.contains(index)).collect(),
+            operation: operation.or(network.map(Network::operation)),
+            is_selective: !chosen.is_empty(),
+            last: Default::default(),
+        }
+    }
+
+    fn readings(&self, frame: &Frame, operation: Operation) -> Vec<Reading<'_>> {
+        let channel = frame.channel(operation);
+        let sides = self
+            .nodes
+            .iter()
+            .filter(|(_, node)| node.is_on(channel))
+            .flat_map(|(_, node)| [(node, Side::Input), (node, Side::Output)]);
+        let read = |(node, side): (_, Side)| {
+            let addresses = Node::addresses(node, side);
+            let [data, checks] = cdr::bytes(&addresses);
+            let expected =
+                || cdr::check_word(frame.word(operation, side, data.clone()), &data, channel, operation, side);
+            let passes_cdr = node.cdr.then(|| frame.word(operation, side, checks) == expected());
+            let is_in_frame = !addresses.is_empty() && operation.pulse(side, addresses.end - 1) < frame.0.len();
+            is_in_frame.then(|| Reading { node, side, words: frame.read(operation, side, addresses), passes_cdr })
+        };
+        sides.filter_map(read).collect()
+    }
+
+    /// What a whole frame holds, as text and as JSON.
+    fn contents(&self, frame: &Frame, operation: Operation) -> (String, Value) {
+        let length = (frame.0.len() / operation as usize) as u16;
+        let [inputs, outputs] = [Side::Input, Side::Output].map(|side| frame.read(operation, side, 0..length));
+        let readings = self.readings(frame, operation);
+        let say = |Reading { node, side, words, passes_cdr }: &Reading| {
+            let (value, flaw) = (
+                words::format(words, node.addresses(*side).len() as u16),
+                if *passes_cdr == Some(false) { " (CDR error)" } else { "" },
+            );
+            format!("{} {} {value}{flaw}", node.name, if *side == Side::Input { "in" } else { "out" })
+        };
+        let whole = match operation {
+            Operation::PeerToPeer => format!("data{}", hex_words(&inputs)),
+            Operation::MasterSlave => format!("in{}, out{}", hex_words(&inputs), hex_words(&outputs)),
+        };
+        let parts: Vec<_> = (!self.is_selective).then_some(whole).into_iter().chain(readings.iter().map(say)).collect();
+        let object = |it: &Reading| json!({ "name": it.node.name, "direction": it.side.to_string(), "words": it.words, "cdr_ok": it.passes_cdr });
+        let (channel, nodes) = (frame.channel(operation), readings.iter().map(object).collect::<Vec<_>>());
+        let fields = json!({ "mode": operation.to_string(), "channel": channel, "inputs": inputs, "outputs": outputs, "nodes": nodes });
+        (format!("channel {channel}: {}", parts.join("; ")), fields)
+    }
+}
+
+impl Narrator for Commentary {
+    type Frame = Sighting;
+    const KINDS: &[&str] = &["FRAME", "HALT"];
+
+    fn tell(&mut self, sighting: &Sighting, style: Style) -> Entry {
+        let Sighting { time, frame, damage, .. } = sighting;
+        // Only a master's frame can be this long.
+        let operation =
+            self.operation.or((frame.0.len() > 256).then_some(Operation::MasterSlave)).filter(|_| damage.is_none());
+        let (said, contents) = match (operation, damage) {
+            (Some(operation), _) => self.contents(frame, operation),
+            (None, Some(damage)) => (damage.to_string(), json!({ "damage": damage.words().0 })),
+            (None, None) => (format!("by pulse{}", hex_words(&words::from_octets(&frame.to_octets()))), json!({})),
+        };
+        let channel = operation.map(|operation| frame.channel(operation));
+        let is_halt = *damage == Some(Damage::ClockStopped);
+        let (kind, pulses, rate) = (Self::KINDS[usize::from(is_halt)], frame.0.len(), sighting.kilohertz());
+        let line = match style {
+            Style::Text => {
+                let size = rate.map_or(format!("{pulses} pulse{}", if pulses == 1 { "" } else { "s" }), |rate| {
+                    format!("{pulses} pulses at {rate:.1} kHz")
+                });
+                text_line(*time, kind, &format!("{size}, {said}"))
+            }
+            Style::Json => {
+                let mut fields =
+                    json!({ "type": kind, "pulses": pulses, "clock_khz": rate, "bits": hex(&frame.to_octets()) });
+                contents.as_object().into_iter().flatten().for_each(|(key, value)| fields[key] = value.clone());
+                json_line(*time, fields)
+            }
+            Style::Silent => String::new(),
+        };
+        // A fault or a halt concerns every node.
+        let concerned = self.nodes.iter().find(|(_, node)| channel.is_none_or(|channel| node.is_on(channel)));
+        let is_repeat = damage.is_none()
+            && std::mem::replace(&mut self.last[usize::from(channel.unwrap_or(0))], said.clone()) == said;
+        Entry {
+            kind,
+            damaged: damage.is_some() && !is_halt,
+            nodes: [concerned.map(|(index, _)| *index), None],
+            is_repeat,
+            line,
+        }
+    }
+
+    fn interrupt(&mut self) {}
+}

@@ -1,0 +1,54 @@
+//! Reads a reply of the standard protocol from the bytes that have come so far.
+
+use softphy_wire::compax::standard::{self, CR, P196, PROMPT, XOFF, XON};
+
+/// How far a reply has come.
+#[derive(Debug, PartialEq, Eq)]
+pub enum Reading {
+    Incomplete,
+    /// Whole, unless more follows at once. Only with an unknown P196.
+    Perhaps(String),
+    /// Its text, and how many bytes it took.
+    Whole(String, usize),
+    Damaged(&'static str),
+}
+
+pub fn read(bytes: &[u8], address: Option<u8>, mode: Option<P196>) -> Reading {
+    let known = mode.unwrap_or_default();
+    let find = |end: &'static [u8]| Some((bytes.windows(end.len()).position(|window| window == end)?, end));
+    let (length, end, is_sure) = match find(known.reply_end()) {
+        Some((length, end)) => (length, end, true),
+        None => match find(&[CR]).filter(|_| mode.is_none() && !bytes.ends_with(&PROMPT[..2])) {
+            Some((length, end)) => (length, end, false),
+            None => return Reading::Incomplete,
+        },
+    };
+    let is_flow_control = |byte: &u8| mode.is_none_or(P196::has_handshake) && [XON, XOFF].contains(byte);
+    let body: Vec<u8> = bytes[..length].iter().copied().filter(|byte| !is_flow_control(byte)).collect();
+    match bytes.get(length + end.len()).filter(|_| known.has_bcc()) {
+        None if known.has_bcc() => return Reading::Incomplete,
+        Some(&check) if check != standard::bcc(&body) => return Reading::Damaged("its BCC is wrong"),
+        _ => {}
+    }
+    // A port delivers a character with a parity or framing error as zero.
+    if !body.iter().all(|byte| matches!(byte, b' '..=b'~' | b'\r' | b'\n')) {
+        return Reading::Damaged(
+            "it is not text: check the baud rate and P196, and that no two drives have this address",
+        );
+    }
+    let text = String::from_utf8_lossy(&body);
+    let own = address.filter(|_| mode.is_none_or(P196::replies_with_address)).map(|address| address.to_string());
+    let text = match own.map(|own| text.strip_prefix(&own)) {
+        Some(None) if mode.is_some() => {
+            return Reading::Damaged("it does not begin with the drive's address: check P196");
+        }
+        Some(Some(rest)) => rest,
+        _ => &text,
+    };
+    let text = text.trim().to_owned();
+    if is_sure {
+        Reading::Whole(text, length + end.len() + usize::from(known.has_bcc()))
+    } else {
+        Reading::Perhaps(text)
+    }
+}
