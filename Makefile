@@ -1,6 +1,7 @@
 # Every target installs the system packages that it needs. Rust itself comes from https://rustup.rs.
 
 CARGO := cargo
+SEEDS := 5
 RELEASE := $(CARGO) run --locked --release
 
 .PHONY: demo test test-long lint portable dist check-install corpus fuzz formal netlist timing bitstream bench soak setup fpga-tools
@@ -16,7 +17,7 @@ test: setup
 
 # The tests that take the Verilated gateware through seconds of bus time.
 test-long: setup
-	$(CARGO) test --locked --workspace --test segment --test gateware --test devicenet -- --ignored --skip corpus::
+	$(CARGO) test --locked --workspace --test segment --test gateware --test devicenet --test seriplex --test compax -- --ignored --skip corpus::
 
 lint: setup
 	@scripts/install-packages shellcheck lua-check
@@ -63,7 +64,7 @@ netlist: setup fpga-tools
 	$(CARGO) test --locked --workspace --test netlist -- --ignored
 
 timing: fpga-tools
-	$(CARGO) run --locked --bin check-timing -- target/timing
+	$(CARGO) run --locked --bin check-timing -- target/timing $(SEEDS)
 
 bitstream: fpga-tools
 	$(CARGO) run --locked --bin build-bitstreams -- bitstreams target/bitstream

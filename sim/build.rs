@@ -8,9 +8,10 @@ use softphy_hdl::Bus;
 
 const SHIM: &str = "src/board/shim.cpp";
 
-type Objects = Result<Vec<PathBuf>, Box<dyn Error>>;
+type Failure = Box<dyn Error + Send + Sync>;
+type Objects = Result<Vec<PathBuf>, Failure>;
 
-fn main() -> Result<(), Box<dyn Error>> {
+fn main() -> Result<(), Failure> {
     println!("cargo::rerun-if-changed={SHIM}");
     let out = PathBuf::from(std::env::var("OUT_DIR")?);
     let runtime = PathBuf::from(verilator(&["--getenv", "VERILATOR_ROOT"], &out)?).join("include");
@@ -19,10 +20,14 @@ fn main() -> Result<(), Box<dyn Error>> {
         let support = ["verilated.cpp", "verilated_threads.cpp"].map(|name| runtime.join(name));
         Ok(compiler(folder, &runtime).files(support.iter().filter(|file| file.exists())).try_compile_intermediates()?)
     })?;
-    for bus in Bus::ALL {
+    let build = |bus: Bus| {
         let verilog = softphy_hdl::core_verilog(bus);
-        let inputs = verilog.clone() + &tools;
-        objects.extend(cached(&out.join(bus.key()), &inputs, |folder| compile(bus, &verilog, folder, &runtime))?);
+        cached(&out.join(bus.key()), &(verilog.clone() + &tools), |folder| compile(bus, &verilog, folder, &runtime))
+    };
+    for built in
+        std::thread::scope(|scope| Bus::ALL.map(|bus| scope.spawn(move || build(bus))).map(|thread| thread.join()))
+    {
+        objects.extend(built.map_err(|_| "a core's build has panicked")??);
     }
     Ok(cc::Build::new().cpp(true).objects(objects).try_compile("board")?)
 }
@@ -76,7 +81,7 @@ fn compiler(folder: &Path, runtime: &Path) -> cc::Build {
     build
 }
 
-fn verilator(arguments: &[&str], folder: &Path) -> Result<String, Box<dyn Error>> {
+fn verilator(arguments: &[&str], folder: &Path) -> Result<String, Failure> {
     let output = Command::new("verilator").args(arguments).current_dir(folder).output();
     let output = output.map_err(|error| format!("cannot run verilator ({error}); `make setup` installs it"))?;
     if !output.status.success() {

@@ -134,6 +134,9 @@ fn main() -> ExitCode {
         Command::Capture(arguments) => arguments.run(),
         Command::Decode(arguments) => arguments.run(bus),
         Command::Learn(arguments) => arguments.run(),
+        Command::Dissector if matches!(bus, Some(Bus::Seriplex | Bus::Compax)) => {
+            Err(session::usage("only CompoNet has a dissector"))
+        }
         Command::Dissector => console::print(softphy_analyzer::componet::DISSECTOR.trim_end()),
         #[cfg(all(unix, feature = "simulator"))]
         Command::Sim(arguments) => arguments.run(bus),

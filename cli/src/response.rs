@@ -63,7 +63,7 @@ pub fn of_field_bus(network: &compax::Network) -> Result<(String, Value)> {
     let polling = field_bus::polling_time(network.format(), drives);
     let cycle = polling.max(network.cycle());
     let text = format!(
-        "polling time  {} ms\ncycle time    {} ms\n\nFor {drives} drives at {baud} baud, by 9.2. A drive that does not answer takes {:?}, and not its reply's time.",
+        "polling time  {} ms\ncycle time    {} ms\n\nAt {baud} baud, by 9.2. A drive that does not answer takes {:?}, and not its reply's time.",
         milliseconds(polling),
         milliseconds(cycle),
         network.reply_timeout(),

@@ -1,5 +1,6 @@
 //! `make bench`: every figure in docs/performance.md, measured on the Verilated gateware.
 
+mod cyclic;
 mod decode;
 mod devicenet;
 mod meter;
@@ -10,10 +11,15 @@ use softphy_tests::reference::{Reference, cycle_times, micros};
 use softphy_tests::rig::{On, Rig, ms, table};
 
 /// Runs one after another, so that the wall-clock figures have the machine to themselves.
-/// Arguments choose among `decode`, `devicenet` and `master`; with none, all run.
+/// Arguments choose among `cyclic`, `decode`, `devicenet` and `master`; with none, all run.
 fn main() {
     let chosen: Vec<String> = std::env::args().skip(1).collect();
-    let parts: [(&str, fn()); 3] = [("decode", decode::measure), ("devicenet", devicenet::measure), ("master", master)];
+    let parts: [(&str, fn()); 4] = [
+        ("cyclic", cyclic::measure),
+        ("decode", decode::measure),
+        ("devicenet", devicenet::measure),
+        ("master", master),
+    ];
     parts
         .into_iter()
         .filter(|(name, _)| chosen.is_empty() || chosen.iter().any(|it| it == name))

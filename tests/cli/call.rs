@@ -73,6 +73,25 @@ impl Desk {
     }
 }
 
+/// What another program prints. `call` is split at spaces.
+pub fn tool(desk: &Desk, call: &str) -> String {
+    let mut words = call.split(' ');
+    let output = Command::new(words.next().unwrap()).args(words).current_dir(desk.0.path()).output();
+    Finished::from(output.expect("`make test` installs it")).succeeded().out
+}
+
+/// The JSON lines of a command that has succeeded.
+pub fn lines(finished: Finished) -> Vec<serde_json::Value> {
+    finished.succeeded().out.lines().map(|line| serde_json::from_str(line).unwrap()).collect()
+}
+
+/// The same, without their times.
+pub fn timeless(finished: Finished) -> Vec<serde_json::Value> {
+    let mut lines = lines(finished);
+    lines.iter_mut().for_each(|line| _ = line["time_ns"].take());
+    lines
+}
+
 /// A process that is killed if the test fails.
 pub struct Running {
     pub child: Child,

@@ -4,25 +4,15 @@ use std::io::{BufRead, BufReader};
 use std::path::Path;
 use std::process::{Command, Stdio};
 
-use serde_json::{Value, json};
+use serde_json::json;
 use softphy_tests::devicenet::{echo, heading};
 use softphy_tests::rig::{example, fault, node};
 use softphy_tests::vectors::corpus;
 
-use crate::call::{Desk, Finished};
+use crate::call::{Desk, Finished, lines, tool};
 
 pub fn desk() -> Desk {
     Desk::with(&[("net.toml", &example("devicenet.toml"))])
-}
-
-fn tool(desk: &Desk, call: &str) -> String {
-    let mut words = call.split(' ');
-    let output = Command::new(words.next().unwrap()).args(words).current_dir(desk.0.path()).output();
-    Finished::from(output.expect("`make test` installs it")).succeeded().out
-}
-
-fn lines(finished: Finished) -> Vec<Value> {
-    finished.succeeded().out.lines().map(|line| serde_json::from_str(line).unwrap()).collect()
 }
 
 /// Each frame's identifier and data. A damaged frame has neither.

@@ -212,3 +212,17 @@ fn it_routes_to_devicenet_nodes_too() {
     );
     running.interrupt().succeeded();
 }
+
+#[test]
+fn it_serves_the_images_of_a_bus_that_has_no_messages() {
+    let desk = crate::call::Desk::with(&[("net.toml", &softphy_tests::rig::example("seriplex.toml"))]);
+    let mut running = desk.spawn("gateway net.toml --port sim --listen 127.0.0.1:0 --json");
+    let announced: Value = serde_json::from_str(&running.first_line()).unwrap();
+    running.wait_for("outputs are running");
+    let name = hex(&DataType::String.encode("softphy Seriplex master").unwrap());
+    assert_answers(
+        announced["listen"].as_str().unwrap(),
+        &[(",0x0E,4,1004,3,", "0d07"), (",0x0E,1,1,7,", &name), ("2/4,0x0E,1,1,7,", "Connection failure")],
+    );
+    running.interrupt().succeeded();
+}

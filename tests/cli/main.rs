@@ -3,11 +3,13 @@
 mod analyzer;
 mod call;
 mod commands;
+mod compax;
 mod devicenet;
 mod end_to_end;
 mod gateway;
 mod mistakes;
 mod monitor;
+mod seriplex;
 mod setup;
 mod signals;
 mod wireshark;

@@ -141,3 +141,16 @@ fn it_shows_a_devicenet_segment_too() {
     terminal.press(&["q"]);
     terminal.shows(&["ended with 0"]);
 }
+
+#[test]
+fn it_shows_a_seriplex_segment_too() {
+    let desk = Desk::with(&[("net.toml", &example("seriplex.toml"))]);
+    let terminal = Terminal::start(&desk, "monitor net.toml --port sim");
+    terminal.shows(&["IDLE", "Seriplex 100k", "6/6 online"]);
+    terminal.shows(&["temperature", "180.5"]);
+    terminal.shows(&["buttons: at 16, online"]);
+    terminal.press(&["/", "valves", "Enter", "f", "15", "Enter", "y", "r", "y"]);
+    terminal.shows(&["valves", "····1111"]);
+    terminal.press(&["q"]);
+    terminal.shows(&["ended with 0"]);
+}

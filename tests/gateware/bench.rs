@@ -92,8 +92,8 @@ impl Bench {
 
     pub fn run(&mut self, span: impl Into<Picos>) {
         let until = self.board.now() + span;
-        while let Some(burst) = self.board.run(until) {
-            self.bursts.push(burst);
+        while self.board.now() < until {
+            self.bursts.extend(self.board.run(until));
         }
         for byte in self.board.take_received() {
             if let Some(message) = self.deframer.push(byte) {

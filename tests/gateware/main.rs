@@ -3,6 +3,7 @@
 mod bench;
 mod bitstreams;
 mod can;
+mod image;
 mod indicators;
 mod link;
 mod receiver;

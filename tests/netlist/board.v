@@ -1,6 +1,9 @@
 // Puts `chip`, the netlist that icebox_vlog reads back from a bitstream, behind the ports of the simulator's core.
-module top(input clock, reset, uart_rx, bus_rx, output uart_tx, bus_tx, bus_enable, output [7:0] leds);
+module top(input clock, reset, uart_rx, bus_rx, clock_rx, output uart_tx, bus_tx, bus_enable, clock_tx, output [7:0] leds);
     chip chip(
+`ifdef CLOCK_LINE
+        .clock_rx(clock_rx), .clock_tx(clock_tx),
+`endif
         .clock(clock), .reset_n(!reset), .uart_rx(uart_rx), .bus_rx(bus_rx),
         .uart_tx(uart_tx), .bus_tx(bus_tx), .bus_enable(bus_enable), .leds(leds)
     );

@@ -29,7 +29,7 @@ impl Chip {
         let write = |name: &str, contents: &[u8]| std::fs::write(folder.join(name), contents).unwrap();
         // icebox_vlog takes no options on a pin.
         write("pins.pcf", board.pcf(bus).replace("-pullup yes ", "").as_bytes());
-        write("model.inc", b"#define MODEL Vtop\n#define DESIGN netlist\n#include \"Vtop.h\"\n");
+        write("model.inc", b"#define MODEL Vtop\n#define DESIGN netlist\n#define CLOCK_LINE\n#include \"Vtop.h\"\n");
 
         let run = |tool, arguments: &str| run(tool, &arguments.split(' ').collect::<Vec<_>>(), &folder);
         run("iceunpack", &format!("{name}.bin chip.asc"));
@@ -40,10 +40,13 @@ impl Chip {
             b"read_verilog raw.v; proc; opt; write_verilog -noattr chip.v; write_file cells.v +/ice40/cells_sim.v",
         );
         run("yosys", "-q tidy.ys");
+        let lines = if bus.has_clock_line() { "CLOCK_LINE" } else { "ONE_LINE" };
         run(
             "verilator",
-            "--cc --exe --build -o server --top-module top -Wno-fatal -Wno-lint -Wno-style --no-timing \
-             +1364-2005ext+v -DNO_ICE40_DEFAULT_ASSIGNMENTS -MAKEFLAGS OPT_FAST=-O0 board.v chip.v -v cells.v server.cpp",
+            &format!(
+                "--cc --exe --build -o server --top-module top -Wno-fatal -Wno-lint -Wno-style --no-timing -D{lines} \
+                 +1364-2005ext+v -DNO_ICE40_DEFAULT_ASSIGNMENTS -MAKEFLAGS OPT_FAST=-O0 board.v chip.v -v cells.v server.cpp"
+            ),
         );
         Self(Command::new(folder.join("obj_dir/server")).stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap())
     }

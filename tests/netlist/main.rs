@@ -5,6 +5,7 @@
 #[path = "../gateware/bench.rs"]
 mod bench;
 mod chip;
+mod cyclic;
 
 use softphy_hdl::{Board, Bus};
 use softphy_sim::board::Gateware;
@@ -63,6 +64,14 @@ fn the_image_for_the_cu_v2_works() {
     greets_transmits_and_receives(Board::CuV2);
 }
 
+fn assert_design(bench: &Bench, bus: Bus) {
+    let hello = bench
+        .records
+        .iter()
+        .find_map(|record| Hello::parse(&record.payload).filter(|_| record.kind == record_kind::HELLO));
+    assert_eq!(hello.map(|hello| hello.design_hash), Some(softphy_hdl::design_hash(bus)));
+}
+
 fn sends_and_acknowledges_can_frames(board: Board) {
     use softphy_wire::devicenet::board::{Heard, Role, Settings, job};
     let chip = Chip::read_back(Bus::DeviceNet, board);
@@ -72,11 +81,7 @@ fn sends_and_acknowledges_can_frames(board: Board) {
     bench.send(Settings { rate, role: Role::OuterLoop, ..Settings::default() }.command());
     bench.send(job(&frame));
     bench.run(us(400));
-    let hello = bench
-        .records
-        .iter()
-        .find_map(|record| Hello::parse(&record.payload).filter(|_| record.kind == record_kind::HELLO));
-    assert_eq!(hello.map(|hello| hello.design_hash), Some(softphy_hdl::design_hash(Bus::DeviceNet)));
+    assert_design(&bench, Bus::DeviceNet);
     let heard: Vec<_> =
         bench.records.iter().filter_map(|record| Heard::parse(record, Default::default(), rate)).collect();
     assert!(matches!(heard[..], [Heard { is_own: true, sighting, .. }] if sighting.frame == Ok(frame)), "{heard:?}");

@@ -1,5 +1,6 @@
 //! What the tests share: the test vectors, generators of frames, and a master on a simulated plant.
 
+pub mod cyclic;
 pub mod devicenet;
 pub mod endurance;
 pub mod generate;

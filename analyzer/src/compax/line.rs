@@ -83,11 +83,12 @@ impl LineCode for Serial {
     /// Noise makes a short telegram by chance, so those do not count.
     fn good_under(frame: &Telegram, tried: Tuning) -> Option<Tuning> {
         let is_telling = |body: Vec<u8>| match frame.framing {
-            Framing::Characters => true,
             Framing::FieldBus => frame.is_addressed() && field_bus::message_name(body[1]).is_some(),
-            Framing::Standard | Framing::StandardWithBcc => frame.characters.len() >= 3,
+            _ => frame.characters.len() >= 3,
         };
-        frame.body().is_ok_and(is_telling).then_some(tried)
+        let is_character =
+            frame.framing == Framing::Characters && frame.characters.iter().all(|it| !it.flaws.false_start);
+        (is_character || frame.body().is_ok_and(is_telling)).then_some(tried)
     }
 
     fn is_damaged(frame: &Telegram) -> bool {

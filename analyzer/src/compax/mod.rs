@@ -30,16 +30,18 @@ pub struct Known {
     pub ninth: Option<Ninth>,
     /// Characters are wanted, and not telegrams.
     pub as_characters: bool,
+    /// It rests low.
+    pub inverted: bool,
 }
 
 /// Finds telegrams in a logic capture, on one channel or on a pair for requests and replies.
 pub fn survey(path: &Path, channels: Option<&str>, known: Known) -> Result<Found<Tuning>, Error> {
-    if let Known { baud: Some(baud), ninth, as_characters: true } = known {
+    if let Known { baud: Some(baud), ninth, as_characters: true, inverted } = known {
         let format = uart::Format { baud, ninth: ninth.unwrap_or(Ninth::Nothing) };
         return logic::survey_pair::<Serial>(
             path,
             channels,
-            &[Tuning { format, framing: Framing::Characters, inverted: false }],
+            &[Tuning { format, framing: Framing::Characters, inverted }],
         );
     }
     let bauds = known.baud.map_or(USUAL_BAUDS.to_vec(), |baud| vec![baud]);
@@ -56,6 +58,7 @@ pub fn survey(path: &Path, channels: Option<&str>, known: Known) -> Result<Found
     let tunings = ways
         .filter(fits)
         .flat_map(|(format, framing)| [false, true].map(|inverted| Tuning { format, framing, inverted }));
+    let tunings = tunings.filter(|tuning| tuning.inverted || !known.inverted);
     let mut found = logic::survey_pair::<Serial>(path, channels, &tunings.collect::<Vec<_>>())?;
     if known.as_characters {
         found.tuning.framing = Framing::Characters;

@@ -23,7 +23,7 @@ pub struct Tuning {
 
 impl fmt::Display for Tuning {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(if self.inverted { "any rate, inverted" } else { "any rate" })
+        f.write_str(if self.inverted { "the rate of its clock, inverted" } else { "the rate of its clock" })
     }
 }
 

@@ -13,6 +13,8 @@ pub struct Commentary {
     /// The nodes to show, each with its index.
     nodes: Vec<(u16, Node)>,
     operation: Option<Operation>,
+    /// The pulses in a frame of the network.
+    pulses: Option<usize>,
     /// Only some nodes are wanted, and not the whole frame.
     is_selective: bool,
     /// What the last frame of each channel said.
@@ -34,6 +36,7 @@ impl Commentary {
         Self {
             nodes: nodes.filter(|(index, _)| chosen.is_empty() || chosen.contains(index)).collect(),
             operation: operation.or(network.map(Network::operation)),
+            pulses: network.map(|network| network.clock().pulses() as usize),
             is_selective: !chosen.is_empty(),
             last: Default::default(),
         }
@@ -89,12 +92,21 @@ impl Narrator for Commentary {
     fn tell(&mut self, sighting: &Sighting, style: Style) -> Entry {
         let Sighting { time, frame, damage, .. } = sighting;
         // Only a master's frame can be this long.
-        let operation =
+        let mut operation =
             self.operation.or((frame.0.len() > 256).then_some(Operation::MasterSlave)).filter(|_| damage.is_none());
+        let is_misfit = |operation: &Operation| {
+            self.pulses.is_some_and(|pulses| pulses != frame.0.len())
+                || !matches!(frame.0.len() / *operation as usize, length @ 16..=256 if length % 16 == 0)
+        };
+        let misfit = operation
+            .take_if(|operation| is_misfit(operation))
+            .map_or("", |_| "which does not fit the network or the mode; ");
         let (said, contents) = match (operation, damage) {
             (Some(operation), _) => self.contents(frame, operation),
             (None, Some(damage)) => (damage.to_string(), json!({ "damage": damage.words().0 })),
-            (None, None) => (format!("by pulse{}", hex_words(&words::from_octets(&frame.to_octets()))), json!({})),
+            (None, None) => {
+                (format!("{misfit}by pulse{}", hex_words(&words::from_octets(&frame.to_octets()))), json!({}))
+            }
         };
         let channel = operation.map(|operation| frame.channel(operation));
         let is_halt = *damage == Some(Damage::ClockStopped);

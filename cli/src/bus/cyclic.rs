@@ -83,7 +83,7 @@ impl<S: Scheme> super::Master for Master<S> {
             nodes: self.nodes().iter().zip(io.members()).map(node).collect(),
             errors: super::newest(self.events().filter(Event::is_error).map(error).collect()),
             summary: format!(
-                "{rate}: the last took {cycle_time:.1?}, the longest {longest_cycle_time:.1?}; {line_errors} errors on the bus"
+                "{rate}: the last took {cycle_time:.1?}, the longest {longest_cycle_time:.1?}; errors on the bus: {line_errors}"
             ),
         }
     }

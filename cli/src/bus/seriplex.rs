@@ -45,6 +45,11 @@ pub fn output(
         return Err(usage("Seriplex needs no --rate: its clock is on the line"));
     }
     let network = view.network.as_ref().map(Network::load).transpose()?.or(simulated);
+    if let Some(listed) =
+        network.as_ref().map(Network::operation).filter(|&listed| view.mode.is_some_and(|mode| mode != listed))
+    {
+        return Err(usage(format!("--mode contradicts the network file, which is {listed}")));
+    }
     let nodes = view.nodes(|node| cyclic::find(node, network.as_ref().map(Network::io)))?;
     Output::new(view, Commentary::new(network.as_ref(), view.mode, &nodes), nodes, view.style(json))
 }

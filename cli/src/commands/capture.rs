@@ -84,8 +84,11 @@ impl Arguments {
             None => bus::compax::simulate(&self.port, self.view.network.as_deref().into(), true)?.unzip(),
         };
         let output = bus::compax::output(&self.view, simulated, profile, self.port.json)?;
-        let known =
-            compax::Known { baud: rate.map(|format| format.baud), ninth: Some(Ninth::Address), as_characters: false };
+        let known = compax::Known {
+            baud: rate.map(|format| format.baud),
+            ninth: Some(Ninth::Address),
+            ..compax::Known::default()
+        };
         let found =
             self.port.replayed().map(|path| compax::survey(path, self.channel.as_deref(), known)).transpose()?;
         let rate = found.as_ref().map(|found| found.tuning.format).or(rate);

@@ -155,6 +155,9 @@ impl Send {
                 json!({ "address": address, "telegram": hex(&telegram), "reply": reply, "error": error, "error_number": number }),
             )?;
         }
+        if matches!(result, Err(Error::NoResponse { .. })) {
+            console::warn("note: --address, --baud and --p196 must be the drive's P194, P195 and P196");
+        }
         match result? {
             _ if self.line.json => {}
             _ if !request.expects_reply(address) => {

@@ -41,6 +41,9 @@ pub struct Arguments {
     /// COMPAX: print characters, and not telegrams. With --rate, this reads any serial line
     #[arg(long)]
     characters: bool,
+    /// COMPAX: the line rests low, as RS-232 does [default: found from the signal, or high with --characters and --rate]
+    #[arg(long)]
+    inverted: bool,
     #[command(flatten)]
     view: ViewArguments,
     /// Print the cycle time, its jitter, each node's misses and its pulse-width margins, and no frames
@@ -99,15 +102,19 @@ impl Arguments {
         {
             return Err(usage("--stats, --check and --profile are for CompoNet, and the last also for COMPAX"));
         }
-        if bus != Bus::Compax && (self.characters || self.parity.is_some()) {
-            return Err(usage("--characters and --parity are for serial lines: add --bus compax"));
+        if bus != Bus::Compax && (self.characters || self.inverted || self.parity.is_some()) {
+            return Err(usage("--characters, --inverted and --parity are for serial lines: add --bus compax"));
         }
         self.view.refuse_foreign_options(bus)
     }
 
     fn seriplex(&self) -> Result<()> {
         let output = bus::seriplex::output(&self.view, None, self.rate.as_deref(), self.json)?;
-        let mut source = seriplex::open(&self.file, self.channel.as_deref())?;
+        let mut source = seriplex::open(&self.file, self.channel.as_deref()).inspect_err(|error| {
+            if matches!(error, softphy_analyzer::Error::NotHere(_)) {
+                console::warn("note: the clock line must have a whole frame of a multiple of 16 pulses, and comes first in --channel");
+            }
+        })?;
         play(&mut *source, output.recorded_to(self.view.output.as_deref())?, |_| {})
     }
 
@@ -118,10 +125,10 @@ impl Arguments {
         let ninth =
             self.parity.map(|parity| [Ninth::Nothing, Ninth::Odd, Ninth::Even, Ninth::Address][parity as usize]);
         let output = bus::compax::output(&self.view, None, profile, self.json)?;
-        let known = compax::Known { baud, ninth, as_characters: self.characters };
+        let known = compax::Known { baud, ninth, as_characters: self.characters, inverted: self.inverted };
         let mut source = compax::open(&self.file, self.channel.as_deref(), known).inspect_err(|error| {
             if matches!(error, softphy_analyzer::Error::NotHere(_)) && !(self.characters && baud.is_some()) {
-                console::warn("note: --characters with --rate reads any serial line");
+                console::warn("note: only the usual rates are tried without --rate; with --characters too, any serial line is read");
             }
         })?;
         play(&mut *source, output.recorded_to(self.view.output.as_deref())?, |_| {})

@@ -167,7 +167,9 @@ impl<'a> Monitor<'a> {
                 return Ok(Prompt::Confirming("RUN drives every output as shown".to_owned(), Deed::Run));
             }
             (KeyCode::Char('/'), _) => return Ok(Prompt::Typing(Purpose::Filter, String::new())),
-            (KeyCode::Char('g'), Some(row)) => return Ok(Prompt::Typing(Purpose::Read(row), String::new())),
+            (KeyCode::Char('g'), Some(row)) if self.overview.speaks_cip => {
+                return Ok(Prompt::Typing(Purpose::Read(row), String::new()));
+            }
             (KeyCode::Char('f'), Some(row)) if self.has_outputs(&row) => {
                 return Ok(Prompt::Typing(Purpose::Force(row), String::new()));
             }

@@ -52,6 +52,7 @@ impl Logic for Core {
         self.leds.next = self.player.leds.val();
 
         self.poller.armed.next = self.player.armed.val();
+        self.poller.drives.next = self.player.drives.val();
         self.poller.timing.next = self.player.timing.val();
         self.poller.live.next = self.player.live.val();
         self.poller.length.next = self.player.length.val();
@@ -59,7 +60,7 @@ impl Logic for Core {
         self.poller.hearing.next = self.listener.busy.val();
         self.poller.character.next = self.listener.character.val();
         self.bus_tx.next = self.poller.line.val();
-        self.bus_enable.next = self.poller.sending.val() && self.player.drives.val();
+        self.bus_enable.next = self.poller.sending.val();
 
         self.listener.clocks_per_bit.next = self.player.timing.val().get_bits::<13>(0);
         self.listener.bit_tick.next = self.poller.bit_tick.val();

@@ -20,11 +20,12 @@ enum State {
 /// watchdog has tripped: a drive has no watchdog of its own, so it must be told to stop.
 ///
 /// The driver leads a request by one bit. The next waits for three bits of silence after a whole reply, and else for the
-/// reply timeout, so it never talks over anybody. All times are counted in bits.
+/// reply timeout, so it never talks over anybody. All times are counted in bits. Disarming lets a request finish.
 #[derive(LogicBlock, Default)]
 pub struct Poller {
     pub clock: Signal<In, Clock>,
     pub armed: Signal<In, Bit>,
+    pub drives: Signal<In, Bit>,
     pub timing: Signal<In, Bits<40>>,
     pub live: Signal<In, Bit>,
     pub length: Signal<In, Bits<11>>,
@@ -45,6 +46,8 @@ pub struct Poller {
     state: DFF<State>,
     tick: DFF<Bit>,
     enabled: DFF<Bit>,
+    /// It is not a self-test.
+    on_line: DFF<Bit>,
     offering: DFF<Bit>,
     entry: DFF<Bits<11>>,
     position: DFF<Bits<11>>,
@@ -65,7 +68,8 @@ impl Logic for Poller {
     #[hdl_gen]
     fn update(&mut self) {
         dff_setup!(
-            self, clock, state, tick, enabled, offering, entry, position, count, is_address, answered, silence, age
+            self, clock, state, tick, enabled, on_line, offering, entry, position, count, is_address, answered,
+            silence, age
         );
         dff_setup!(self, clock, swapping, ending, is_quiet, has_timed_out, is_due, has_more);
         clock!(self, clock, uart);
@@ -73,7 +77,7 @@ impl Logic for Poller {
         self.uart.data.next = bit_cast::<9, 8>(self.byte.val()).replace_bit(8, self.is_address.q.val());
         self.uart.available.next = self.offering.q.val();
         self.line.next = self.uart.line.val();
-        self.sending.next = self.enabled.q.val();
+        self.sending.next = self.on_line.q.val();
         self.bit_tick.next = self.uart.tick.val();
         self.index.next = self.position.q.val();
         self.swap.next = self.swapping.q.val();
@@ -102,14 +106,16 @@ impl Logic for Poller {
         match self.state.q.val() {
             State::Rest => {
                 self.entry.d.next = 0.into();
-                if self.tick.q.val() && self.is_due.q.val() && self.is_quiet.q.val() {
+                if self.armed.val() && self.tick.q.val() && self.is_due.q.val() && self.is_quiet.q.val() {
                     self.swapping.d.next = true;
                     self.age.d.next = 1.into();
                     self.state.d.next = State::Next;
                 }
             }
             State::Next => {
-                if self.tick.q.val() {
+                if !self.armed.val() {
+                    self.state.d.next = State::Rest;
+                } else if self.tick.q.val() {
                     if !self.has_more.q.val() {
                         self.ending.d.next = self.entry.q.val().any();
                         self.state.d.next = State::Rest;
@@ -119,6 +125,7 @@ impl Logic for Poller {
                             self.position.d.next = self.entry.q.val() + self.request_length.val();
                         }
                         self.enabled.d.next = true;
+                        self.on_line.d.next = self.drives.val();
                         self.offering.d.next = true;
                         self.is_address.d.next = true;
                         self.count.d.next = 0.into();
@@ -143,6 +150,7 @@ impl Logic for Poller {
                 self.answered.d.next = false;
                 if self.uart.done.val() {
                     self.enabled.d.next = false;
+                    self.on_line.d.next = false;
                     self.state.d.next = State::Listen;
                 }
             }
@@ -157,11 +165,6 @@ impl Logic for Poller {
                     self.state.d.next = State::Next;
                 }
             }
-        }
-        if !self.armed.val() {
-            self.enabled.d.next = false;
-            self.offering.d.next = false;
-            self.state.d.next = State::Rest;
         }
     }
 }

@@ -8,8 +8,8 @@ use super::image::Image;
 use crate::common::Watchdog;
 
 /// `swap` takes the newest [`Image`], which `index`, `data` and `length` then read. That image is `live` until the watchdog
-/// trips or `fault` pulses. After either, only an image that follows a resume command can be live again, so nothing
-/// that the host sent before it knew restarts a machine.
+/// trips or `fault` pulses. Only an image that follows a resume command, or for a fault a restart command, can
+/// be live again. So nothing that the host sent before it knew restarts a machine.
 ///
 /// `armed` lets the bus run and `drives` lets it enable its driver, which a self-test does not. With `inner_loop` it
 /// hears itself in place of its pins. `timing` is the bus's own part of `softphy_wire::cyclic::board::Settings`.
@@ -62,6 +62,7 @@ impl Logic for Player {
             self.staged.d.next = (self.staged.q.val() >> 8) | (bit_cast::<64, 8>(self.host.payload.val()) << 56);
         }
         if self.host.clear.val() {
+            // The timing stays, for a bus that is in the middle of a character.
             self.applied.d.next = (self.applied.q.val() >> 8) << 8;
         } else if self.host.commit.val().configure {
             self.applied.d.next = self.staged.q.val();
@@ -89,7 +90,7 @@ impl Logic for Player {
         self.watchdog.resume.next = self.host.commit.val().resume;
 
         self.faulted.d.next =
-            self.fault.val() || (self.faulted.q.val() && !self.host.clear.val() && !self.host.commit.val().resume);
+            self.fault.val() || (self.faulted.q.val() && !self.host.clear.val() && !self.host.commit.val().job);
         if self.watchdog.tripped.val() || self.faulted.q.val() || self.host.clear.val() {
             self.newest_is_live.d.next = false;
             self.shown_is_live.d.next = false;

@@ -18,6 +18,7 @@ const LATENCY: Duration = Duration::from_millis(25);
 /// The longest wait for XON, or for a line to fall silent.
 const LONGEST_HOLD_UP: Duration = Duration::from_secs(5);
 const LONGEST_REPLY: usize = 1024;
+const GARBLED: &str = "the adapter heard the request differently from how it was sent";
 
 /// Why a request has no reply.
 enum Miss {
@@ -57,7 +58,12 @@ impl Client {
             Ninth::Even => Parity::Even,
             _ => Parity::None,
         };
-        Self::new(Port::open_adapter(path, format.baud, parity)?, settings)
+        let port = Port::open_adapter(path, format.baud, parity).map_err(|error| match error {
+            // Its own advice is for the board.
+            Error::PortMissing { port } => Error::PortFailed { port, cause: "it does not exist".to_owned() },
+            error => error,
+        });
+        Self::new(port?, settings)
     }
 
     /// Wraps a simulated adapter, such as `softphy_sim::Simulator::compax` gives for the standard protocol.
@@ -79,7 +85,10 @@ impl Client {
     pub fn send(&mut self, address: Option<u8>, request: &Request) -> Result<String, Error> {
         request.telegram(address, self.mode.unwrap_or_default()).map_err(Error::Invalid)?;
         if request.wants_echo() && self.adapter_echoes.is_none() {
-            // The drive's echo could look just like the adapter's.
+            // The drive's echo could look just like the adapter's, and the question that tells them apart replaces the buffer.
+            if request.text() == Request::execute().text() {
+                return Err(Error::Invalid("`!` cannot have the echo option in a first request".to_owned()));
+            }
             self.ask(address, &Request::new("S1"), QUERY_TRIES).map_err(|error| match error {
                 Error::NoResponse { node, cause } => {
                     Error::NoResponse { node, cause: format!("{cause}; `{request}` was not sent") }
@@ -133,9 +142,16 @@ impl Client {
         let (sent_at, expects_reply) = (self.now + self.format.time(telegram.len()), request.expects_reply(address));
         let deadline = sent_at + if expects_reply { self.timeout } else { LATENCY };
         let is_echoed = self.skip_echo(&telegram, deadline)?;
-        let text = if expects_reply { self.await_reply(address, &telegram, deadline)? } else { String::new() };
+        let mut text = if expects_reply { self.await_reply(address, &telegram, deadline)? } else { String::new() };
         if standard::error_number(&text).is_none() {
-            check_subject(request, &text).map_err(Miss::Damage)?;
+            reply::check_subject(request, &text).map_err(Miss::Damage)?;
+            // An echo comes at once, so an error may follow it.
+            if request.wants_echo()
+                && let Ok(more) = self.await_reply(address, &telegram, self.now + 2 * LATENCY)
+                && standard::error_number(&more).is_some()
+            {
+                text = more;
+            }
         }
         self.adapter_echoes = if expects_reply || is_echoed { Some(is_echoed) } else { self.adapter_echoes };
         self.owes_reply = false;
@@ -144,10 +160,11 @@ impl Client {
 
     /// Throws away what has come unasked, and obeys XOFF.
     fn await_free_line(&mut self) -> Result<(), Error> {
+        // This read also takes the time for which the client has lain idle.
+        self.read()?;
         let (start, mut heard_at) = (self.now, self.now);
         let silence = if std::mem::take(&mut self.owes_reply) { self.timeout } else { Duration::ZERO };
         loop {
-            self.read()?;
             if !self.received.is_empty() {
                 self.discard(self.received.len());
                 heard_at = self.now + self.format.time(2);
@@ -165,6 +182,7 @@ impl Client {
                     cause: format!("{cause}, so nothing was sent"),
                 });
             }
+            self.read()?;
         }
     }
 
@@ -172,6 +190,9 @@ impl Client {
     fn skip_echo(&mut self, telegram: &[u8], deadline: Duration) -> Result<bool, Miss> {
         while self.now < deadline && self.received.len() < telegram.len() && telegram.starts_with(&self.received) {
             self.read()?;
+            if self.mode.is_none_or(P196::has_handshake) {
+                self.discard(self.received.iter().take_while(|byte| [XON, XOFF].contains(byte)).count());
+            }
         }
         match (self.adapter_echoes, self.received.starts_with(telegram)) {
             (Some(false), _) | (None, false) => Ok(false),
@@ -207,7 +228,7 @@ impl Client {
             };
             if self.adapter_echoes.is_none()
                 && standard::error_number(&text).is_none()
-                && resembles(telegram, &self.received)
+                && reply::resembles(telegram, &self.received)
             {
                 return Err(Miss::Damage(GARBLED));
             }
@@ -244,26 +265,12 @@ impl Client {
     }
 }
 
-const GARBLED: &str = "the adapter heard the request differently from how it was sent";
-
-/// Whether `received` begins with what could be a damaged echo of `telegram`.
-fn resembles(telegram: &[u8], received: &[u8]) -> bool {
-    let [sent, heard] = [telegram, received].map(|bytes| bytes.iter().position(|&byte| byte == standard::CR));
-    sent == heard && telegram.iter().zip(received).filter(|(sent, heard)| sent != heard).count() <= 2
-}
-
-/// Fails if the reply is plainly one to another request.
-fn check_subject(request: &Request, text: &str) -> Result<(), &'static str> {
-    let named = text.split_once(':').and_then(|(name, _)| standard::subject(name));
-    match request.query() {
-        Some(_) if text.is_empty() => Err("it has no data"),
-        Some(asked) if named.is_some_and(|named| named != asked) => Err("it is the reply to another request"),
-        None if request.wants_echo() && !text.replace(' ', "").contains(&request.text().replace(' ', "")) => {
-            Err("its echo differs from the command")
+impl Drop for Client {
+    /// The next program on this line cannot know of an XOFF.
+    fn drop(&mut self) {
+        if self.is_held_up {
+            let _ = self.await_free_line();
         }
-        // What is left of another drive's acknowledgement.
-        None if text.parse::<u8>().is_ok() => Err("it has an address that was not expected: check P196"),
-        _ => Ok(()),
     }
 }
 

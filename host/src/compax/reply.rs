@@ -1,6 +1,9 @@
 //! Reads a reply of the standard protocol from the bytes that have come so far.
 
 use softphy_wire::compax::standard::{self, CR, P196, PROMPT, XOFF, XON};
+use softphy_wire::compax::telegram::split_address;
+
+use super::Request;
 
 /// How far a reply has come.
 #[derive(Debug, PartialEq, Eq)]
@@ -45,10 +48,37 @@ pub fn read(bytes: &[u8], address: Option<u8>, mode: Option<P196>) -> Reading {
         Some(Some(rest)) => rest,
         _ => &text,
     };
+    if let (Some(_), [b'A'..=b'Z', ..]) = split_address(text.as_bytes()) {
+        return Reading::Damaged("it begins with an address that was not expected: check the address and P196");
+    }
     let text = text.trim().to_owned();
     if is_sure {
         Reading::Whole(text, length + end.len() + usize::from(known.has_bcc()))
     } else {
         Reading::Perhaps(text)
+    }
+}
+
+/// Whether `received` begins with what could be a damaged echo of `telegram`.
+pub fn resembles(telegram: &[u8], received: &[u8]) -> bool {
+    let [sent, heard] = [telegram, received].map(|bytes| bytes.iter().position(|&byte| byte == standard::CR));
+    sent == heard && telegram.iter().zip(received).filter(|(sent, heard)| sent != heard).count() <= 2
+}
+
+/// Fails if the reply is plainly one to another request.
+pub fn check_subject(request: &Request, text: &str) -> Result<(), &'static str> {
+    let named = text.split_once(':').and_then(|(name, _)| standard::subject(name));
+    match request.query() {
+        Some(_) if text.is_empty() => Err("it has no data"),
+        Some(asked) if named.is_some_and(|named| named != asked) => Err("it is the reply to another request"),
+        None if request.wants_echo() && !text.replace(' ', "").contains(&request.text().replace(' ', "")) => {
+            Err("its echo differs from the command")
+        }
+        None if request.is_only_acknowledged() && !text.is_empty() => {
+            Err("it has data, which this command does not ask for")
+        }
+        // What is left of another drive's acknowledgement.
+        None if text.parse::<u8>().is_ok() => Err("it has an address that was not expected: check P196"),
+        _ => Ok(()),
     }
 }

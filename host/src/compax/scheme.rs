@@ -12,14 +12,18 @@ use softphy_wire::traffic::Traffic;
 use super::{EventKind, Network};
 use crate::cyclic::{Panel, Scheme};
 
-/// A drive has failed when this many cycles in a row have brought nothing from it.
+/// A drive has failed when it has missed this many cycles in a row.
 const MOST_MISSES: u32 = 3;
+/// Or when the link has lost its reply in this many.
+const MOST_UNSEEN: u32 = 12;
 
 /// How one drive's exchange has gone in this cycle.
 #[derive(Clone, Debug, Default)]
 enum Exchange {
     #[default]
     Unheard,
+    /// The link has lost some of it.
+    Unseen,
     Asked,
     Damaged(&'static str),
     Answered {
@@ -28,59 +32,73 @@ enum Exchange {
     },
 }
 
+#[derive(Clone, Debug, Default)]
+struct Drive {
+    exchange: Exchange,
+    /// Its last request had the idle outputs.
+    was_told_to_stop: bool,
+    /// The cycles since its last reply: those that it has missed, and those that the link has lost.
+    misses: u32,
+    unseen: u32,
+    /// It may have had outputs, and has not answered the final STOP.
+    may_run: bool,
+}
+
+/// How far a stop has come. A cycle that is under way may still be playing an image with outputs.
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Stopping {
+    No,
+    AfterThisCycle,
+    Now,
+}
+
 pub struct FieldBus {
     network: Network,
     /// What drives get while outputs are idle, and always if they are held at zero.
     idle: [u16; 3],
     is_held_at_zero: bool,
     assembler: Assembler,
-    exchanges: Vec<Exchange>,
-    misses: Vec<u32>,
+    drives: Vec<Drive>,
     /// The drive that the last request was for.
     asked: Option<usize>,
     /// No record of this cycle has been lost.
     is_whole: bool,
-    /// The drives that may have had outputs since they were last seen to be sent the idle ones.
-    unstopped: Vec<bool>,
+    stopping: Stopping,
 }
 
 impl FieldBus {
     pub fn new(network: &Network, is_held_at_zero: bool) -> Self {
-        let count = network.nodes().len();
         Self {
             network: network.clone(),
             // Under a wrong profile, STOP could arrive as an output or an override. Zeros are zeros in any order.
             idle: if is_held_at_zero { [0; 3] } else { IDLE },
             is_held_at_zero,
             assembler: Assembler::field_bus(network.format()),
-            exchanges: vec![Exchange::Unheard; count],
-            misses: vec![0; count],
+            drives: vec![Drive::default(); network.nodes().len()],
             asked: None,
             is_whole: true,
-            unstopped: vec![false; count],
+            stopping: Stopping::No,
         }
     }
 
     fn take_telegram(&mut self, telegram: Telegram, panel: &mut Panel<Telegram>) {
         let (asked, profile) = (self.asked.take(), self.network.profile());
-        match (telegram.body().as_deref(), asked) {
+        match (telegram.body().as_deref(), asked.filter(|_| !telegram.is_addressed())) {
             (Ok(&[address, CYCLIC, ref data @ ..]), _) if telegram.is_addressed() => {
                 self.asked = self.network.nodes().iter().position(|node| node.address == address);
-                if let Some(member) = self.asked {
-                    self.exchanges[member] = Exchange::Asked;
-                    self.unstopped[member] = profile.outputs(data).is_none_or(|outputs| outputs != self.idle);
+                if let Some(drive) = self.asked.map(|member| &mut self.drives[member]) {
+                    (drive.exchange, drive.was_told_to_stop) =
+                        (Exchange::Asked, profile.outputs(data).is_some_and(|outputs| outputs == self.idle));
                 }
             }
-            (Ok(&[flags, ref data @ ..]), Some(member)) if !telegram.is_addressed() => {
-                let inputs = profile.inputs(data);
-                self.exchanges[member] =
+            (Ok(&[flags, ref data @ ..]), Some(member)) => {
+                let (drive, inputs) = (&mut self.drives[member], profile.inputs(data));
+                drive.may_run &= !(self.stopping == Stopping::Now && drive.was_told_to_stop && inputs.is_some());
+                drive.exchange =
                     inputs.map_or(Exchange::Damaged("wrong length"), |inputs| Exchange::Answered { flags, inputs });
             }
-            (Err(&damage), _) if self.is_whole => {
-                asked
-                    .filter(|_| !telegram.is_addressed())
-                    .into_iter()
-                    .for_each(|member| self.exchanges[member] = Exchange::Damaged(damage));
+            (Err(&damage), asked) if self.is_whole || asked.is_some() => {
+                asked.into_iter().for_each(|member| self.drives[member].exchange = Exchange::Damaged(damage));
                 panel.count_damage(damage);
             }
             _ => {}
@@ -89,38 +107,51 @@ impl FieldBus {
     }
 
     fn end_cycle(&mut self, time: Duration, panel: &mut Panel<Telegram>) {
-        let exchanges = std::mem::replace(&mut self.exchanges, vec![Exchange::Unheard; self.misses.len()]);
         (self.asked, panel.alive_at, panel.status.problem) = (None, time, None);
-        if !std::mem::replace(&mut self.is_whole, true) {
-            return;
+        if self.stopping == Stopping::AfterThisCycle {
+            self.stopping = Stopping::Now;
         }
-        let mut fresh = Vec::new();
-        for (member, exchange) in exchanges.iter().enumerate() {
-            let problem = match exchange {
-                Exchange::Answered { flags, inputs } => {
-                    self.misses[member] = 0;
-                    panel.join(member);
-                    report_flags(member, *flags, panel);
-                    fresh.push((member, &inputs[..]));
-                    continue;
-                }
-                Exchange::Unheard => {
-                    "the board does not hear its own request: check the wiring, and for a second master".to_owned()
-                }
-                Exchange::Asked => "it does not answer: check its power, P194, P195, and that P196 is 164".to_owned(),
-                Exchange::Damaged(damage) => {
-                    format!("its replies are damaged ({damage}): two drives may have this address")
-                }
-            };
-            self.misses[member] = self.misses[member].saturating_add(1);
-            panel.count_error(member, self.misses[member]);
-            if self.misses[member] >= MOST_MISSES {
-                // The first reason stands, so that one which varies does not flood the events.
-                let known = panel.nodes[member].problem.clone().filter(|_| self.misses[member] > MOST_MISSES);
-                panel.fail(member, &known.unwrap_or(problem));
+        let is_whole = std::mem::replace(&mut self.is_whole, true);
+        let answers = self
+            .drives
+            .iter_mut()
+            .enumerate()
+            .filter_map(|(member, drive)| Some((member, drive.conclude(member, is_whole, panel)?)));
+        let fresh: Vec<_> = answers.collect();
+        panel.publish(time, fresh.iter().map(|(member, inputs)| (*member, &inputs[..])));
+    }
+}
+
+impl Drive {
+    /// Ends its cycle, and returns its inputs if it has sent any.
+    fn conclude(&mut self, member: usize, is_whole: bool, panel: &mut Panel<Telegram>) -> Option<Vec<u16>> {
+        let problem = match std::mem::take(&mut self.exchange) {
+            Exchange::Answered { flags, inputs } => {
+                (self.misses, self.unseen) = (0, 0);
+                panel.join(member);
+                report_flags(member, flags, panel);
+                return Some(inputs);
             }
+            Exchange::Asked => Some("it does not answer: check its power, P194, P195, and that P196 is 164".to_owned()),
+            Exchange::Damaged(damage) => Some(format!(
+                "its replies are damaged ({damage}): check the termination, and whether two drives have this address"
+            )),
+            Exchange::Unheard if is_whole => {
+                Some("the board does not hear its own request: check the wiring, and for a second master".to_owned())
+            }
+            Exchange::Unheard | Exchange::Unseen => None,
+        };
+        let count = if problem.is_some() { &mut self.misses } else { &mut self.unseen };
+        *count = count.saturating_add(1);
+        if problem.is_some() {
+            panel.count_error(member, self.misses);
         }
-        panel.publish(time, fresh.into_iter());
+        if self.misses >= MOST_MISSES || self.unseen >= MOST_UNSEEN {
+            // The first reason stands, so that one which varies does not flood the events.
+            let reason = panel.nodes[member].problem.clone().or(problem);
+            panel.fail(member, reason.as_deref().unwrap_or("the link to the board keeps losing its replies"));
+        }
+        None
     }
 }
 
@@ -154,12 +185,12 @@ impl Scheme for FieldBus {
 
     fn longest_cycle(&self) -> Duration {
         let exchange = self.network.format().time(REQUEST_LENGTH + REPLY_LENGTH + 1) + self.network.reply_timeout();
-        self.network.cycle().max(exchange * self.misses.len() as u32)
+        self.network.cycle().max(exchange * self.drives.len() as u32)
     }
 
-    fn image(&mut self, outputs: Option<&[Vec<u16>]>, _: bool) -> Vec<u8> {
+    fn image(&mut self, outputs: Option<&[Vec<u16>]>) -> Vec<u8> {
         let outputs = outputs.filter(|_| !self.is_held_at_zero);
-        self.unstopped.iter_mut().for_each(|unstopped| *unstopped |= outputs.is_some());
+        self.drives.iter_mut().for_each(|drive| drive.may_run |= outputs.is_some());
         let entry = |(member, node): (usize, &super::Node)| {
             let wanted = outputs.map_or(&self.idle[..], |outputs| &outputs[member]);
             [wanted, &self.idle].map(|words| self.network.profile().request(node.address, words)).concat()
@@ -183,12 +214,20 @@ impl Scheme for FieldBus {
 
     /// A reply has no address, so one that follows a gap could be anybody's.
     fn interrupt(&mut self) {
-        (self.assembler, self.asked, self.is_whole) = (Assembler::field_bus(self.network.format()), None, false);
+        self.asked.take().into_iter().for_each(|member| self.drives[member].exchange = Exchange::Unseen);
+        (self.assembler, self.is_whole) = (Assembler::field_bus(self.network.format()), false);
     }
 
-    fn restart(&mut self) {}
-
-    fn is_at_rest(&self) -> bool {
-        !self.unstopped.contains(&true)
+    fn still_running(&mut self) -> Vec<String> {
+        if self.stopping == Stopping::No {
+            self.stopping = Stopping::AfterThisCycle;
+        }
+        self.network
+            .nodes()
+            .iter()
+            .zip(&self.drives)
+            .filter(|(_, drive)| drive.may_run)
+            .map(|(node, _)| node.to_string())
+            .collect()
     }
 }

@@ -3,7 +3,7 @@
 
 use std::time::Duration;
 
-use softphy_wire::cyclic::board::{Settings, image_commands};
+use softphy_wire::cyclic::board::{RESTART, Settings, image_commands};
 use softphy_wire::io::Assignment;
 use softphy_wire::link::{Command, Indicator, Role, command_code};
 use softphy_wire::traffic::Traffic;
@@ -27,7 +27,9 @@ const EMPTY_CYCLE: Duration = Duration::from_millis(10);
 #[derive(Default)]
 struct Session {
     settings: Option<(Settings, Receipt)>,
+    /// The commands after which the status shows neither a trip nor a fault, unless it has come again.
     resumed: Receipt,
+    restarted: Option<Receipt>,
     /// When the bus may start again, while the board has halted it for a fault.
     restart_at: Option<Duration>,
     image: Option<(Vec<u8>, Duration)>,
@@ -81,6 +83,8 @@ impl<S: Scheme> Engine<S> {
 
     pub fn stop(&mut self) {
         if self.stage == Stage::Running && self.set_mode(Mode::Idle).is_ok() {
+            // Once these have been sent anew and delivered, so has every image before them.
+            self.session.settings = None;
             self.stage = Stage::Stopping(self.link.now() + 4 * self.scheme.longest_cycle() + 4 * GRACE);
         }
     }
@@ -129,11 +133,14 @@ impl<S: Scheme> Engine<S> {
                 self.panel.await_nodes(false);
                 self.panel.publish_nothing();
             }
+            Incoming::Status { status, .. } if status.tripped && self.link.is_delivered(self.session.resumed) => {
+                self.panel.halt_outputs(&format!("the board's {:?} watchdog ran out", self.panel.policy.watchdog));
+            }
             _ => {}
         }
     }
 
-    /// Returns whether the board's status already shows all that it has been told.
+    /// Returns whether the board has its settings.
     fn configure(&mut self) -> bool {
         let indicator = match self.is_online() {
             Err(_) => Indicator::FlashingRed,
@@ -148,25 +155,29 @@ impl<S: Scheme> Engine<S> {
             Some((sent, receipt)) if sent == settings => receipt,
             _ => self.session.settings.insert((settings, self.link.send(settings.command()))).1,
         };
-        self.link.is_delivered(receipt) && self.link.is_delivered(self.session.resumed)
+        self.session.restarted.get_or_insert(receipt);
+        self.link.is_delivered(receipt)
     }
 
     /// Lets the board play again after its watchdog or a fault, once the outputs have been dealt with.
     fn attend_to_halts(&mut self, now: Duration) {
         let status = self.link.status();
-        if status.tripped {
-            self.panel.halt_outputs(&format!("the board's {:?} watchdog ran out", self.panel.policy.watchdog));
+        if status.tripped && self.link.is_delivered(self.session.resumed) {
+            self.scheme.restart();
+            (self.session.resumed, self.session.image) = (self.link.send(Command::bare(command_code::RESUME)), None);
         }
-        if !status.armed && self.session.restart_at.is_none() {
-            self.session.restart_at = Some(now + self.scheme.restart_delay());
+        if status.armed || !self.session.restarted.is_some_and(|receipt| self.link.is_delivered(receipt)) {
+            return;
+        }
+        if self.session.restart_at.is_none() {
             let known = self.panel.status.problem.clone();
             self.panel
                 .fail_bus(known.as_deref().unwrap_or("the board has halted the bus, and the link has lost the reason"));
         }
-        if self.session.restart_at.map_or(status.tripped, |restart_at| now >= restart_at) {
+        if now >= *self.session.restart_at.get_or_insert(now + self.scheme.restart_delay()) {
             self.scheme.restart();
-            let resumed = self.link.send(Command::bare(command_code::RESUME));
-            self.session = Session { resumed, restart_at: None, image: None, ..self.session };
+            let restarted = Some(self.link.send(Command::bare(RESTART)));
+            self.session = Session { restarted, restart_at: None, image: None, ..self.session };
         }
     }
 
@@ -182,8 +193,7 @@ impl<S: Scheme> Engine<S> {
     fn send_image(&mut self, now: Duration) {
         let Panel { interlock, policy, .. } = &self.panel;
         // A machine must not start with one of its nodes missing.
-        let is_ready =
-            interlock.is_driving() || !policy.stop_on_error || self.scheme.halts_when_idle() || self.are_all_online();
+        let is_ready = interlock.is_driving() || !policy.stop_on_error || self.are_all_online();
         let switch = self.panel.interlock.guard(now, is_ready).or_else(|| self.panel.interlock.drive(is_ready));
         self.is_outdated |= switch.is_some();
         self.panel.announce(switch);
@@ -193,7 +203,12 @@ impl<S: Scheme> Engine<S> {
             return;
         }
         let outputs = self.panel.interlock.is_driving().then_some(&self.panel.images.outputs[..]);
-        let image = self.scheme.image(outputs, self.stage != Stage::Running);
+        let is_idle = self.panel.interlock.mode() == Mode::Idle;
+        let halts = self.scheme.halts(self.stage != Stage::Running) || (is_idle && self.scheme.halts_when_idle());
+        let image = if halts { Vec::new() } else { self.scheme.image(outputs) };
+        if halts {
+            self.scheme.restart();
+        }
         if is_due || self.session.image.as_ref().is_some_and(|(sent, _)| *sent != image) {
             self.is_outdated = !self.link.offer(&image_commands(&image, self.session.serial));
             if !self.is_outdated {
@@ -204,11 +219,16 @@ impl<S: Scheme> Engine<S> {
 
     fn advance_stop(&mut self, now: Duration, is_settled: bool) {
         match self.stage {
-            Stage::Stopping(_) if self.scheme.is_at_rest() => self.stage = Stage::Disarming,
-            // The board stays armed, so that its watchdog takes over.
-            Stage::Stopping(deadline) if now >= deadline => {
-                let cause = "it was not seen to stop: make sure that the machine is safe".to_owned();
-                self.ended = Some(Error::NoResponse { node: "the bus".to_owned(), cause });
+            Stage::Stopping(deadline) if is_settled || now >= deadline => {
+                let running = self.scheme.still_running();
+                if running.is_empty() {
+                    self.stage = Stage::Disarming;
+                } else if now >= deadline {
+                    // The board stays armed, so that its watchdog takes over.
+                    let cause =
+                        "not seen to stop, so make sure that the machine is safe; the board keeps trying".to_owned();
+                    self.ended = Some(Error::NoResponse { node: running.join(", "), cause });
+                }
             }
             Stage::Disarming if is_settled => self.ended = Some(Error::Stopped),
             _ => {}
@@ -237,9 +257,7 @@ impl<S: Scheme> Machine for Engine<S> {
         if self.link.is_up() && self.ended.is_none() {
             let (now, is_settled) = (self.link.now(), self.configure());
             if self.stage != Stage::Disarming {
-                if is_settled {
-                    self.attend_to_halts(now);
-                }
+                self.attend_to_halts(now);
                 self.watch_silence(now);
                 self.send_image(now);
             }

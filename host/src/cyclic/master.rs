@@ -125,7 +125,7 @@ impl<S: Scheme> Master<S> {
         self.driver.with(|engine| engine.panel.recording.as_mut().map(Backlog::take).unwrap_or_default())
     }
 
-    /// Puts the outputs idle, waits until the bus has shown that, and leaves it. Calls that are waiting in other threads
+    /// Puts the outputs idle, waits until the bus has shown that, and leaves it. Fails, naming them, if some drives do not. Calls that are waiting in other threads
     /// fail with [`Error::Stopped`].
     pub fn stop(&self) -> Result<(), Error> {
         self.driver.with(Engine::stop);

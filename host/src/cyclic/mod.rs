@@ -57,8 +57,13 @@ pub trait Scheme: Send + 'static {
         false
     }
 
-    /// The image with each node's `outputs`, or else the idle one. An empty image halts the bus.
-    fn image(&mut self, outputs: Option<&[Vec<u16>]>, is_stopping: bool) -> Vec<u8>;
+    /// Whether a fault has made it halt the bus, or it does so to stop.
+    fn halts(&self, _is_stopping: bool) -> bool {
+        false
+    }
+
+    /// The image with each node's `outputs`, or else the idle one.
+    fn image(&mut self, outputs: Option<&[Vec<u16>]>) -> Vec<u8>;
 
     /// Takes a record with its time.
     fn take(&mut self, time: Duration, record: &Record, panel: &mut Panel<Self::Frame>);
@@ -66,12 +71,12 @@ pub trait Scheme: Send + 'static {
     /// Records are missing here.
     fn interrupt(&mut self);
 
-    /// The board has stopped playing, and will start afresh.
-    fn restart(&mut self);
+    /// The board has stopped playing or is told to, and will start afresh.
+    fn restart(&mut self) {}
 
     /// The application has asked for outputs again.
     fn forgive(&mut self) {}
 
-    /// Whether the nodes have been seen to get no outputs any more.
-    fn is_at_rest(&self) -> bool;
+    /// What may still have outputs, by name. This is first asked when no image with any can be on its way to the board.
+    fn still_running(&mut self) -> Vec<String>;
 }

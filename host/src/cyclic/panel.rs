@@ -7,7 +7,7 @@ use std::time::Duration;
 use softphy_wire::io::IoMap;
 use softphy_wire::traffic::Traffic;
 
-use super::{Event, EventKind, InputsOnError, NodeReport, NodeState, Policy, Status};
+use super::{Event, EventKind, InputsOnError, Mode, NodeReport, NodeState, Policy, Status};
 use crate::feed::Feed;
 use crate::images::Images;
 use crate::interlock::{Interlock, Switch};
@@ -68,8 +68,9 @@ impl<Frame> Panel<Frame> {
         }
     }
 
+    /// Also those that have yet to start, which would otherwise do so whenever the trouble clears.
     pub fn halt_outputs(&mut self, reason: &str) {
-        let switch = self.interlock.halt(reason);
+        let switch = self.interlock.forbid(reason);
         self.announce(switch);
     }
 
@@ -83,7 +84,7 @@ impl<Frame> Panel<Frame> {
         self.status.line_errors += 1;
         if self.complaints[0].allows(self.status.time) {
             let total = self.status.line_errors;
-            self.note(EventKind::LineErrors, None, format_args!("damage on the bus, {total} times so far: {cause}"));
+            self.note(EventKind::LineErrors, None, format_args!("damage on the bus: {cause}; {total} so far"));
         }
     }
 
@@ -112,7 +113,7 @@ impl<Frame> Panel<Frame> {
             self.mark_failed(member, problem);
             self.note(EventKind::NodeFailed, Some(member), problem);
         }
-        if self.policy.stop_on_error && self.interlock.is_driving() {
+        if self.policy.stop_on_error && self.interlock.mode() == Mode::Run {
             self.halt_outputs(&format!("{} has failed", self.nodes[member]));
         }
     }

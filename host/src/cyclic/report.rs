@@ -38,7 +38,7 @@ pub enum NodeState {
     /// The bus has yet to reach it, or stands still.
     #[default]
     Waiting,
-    /// It is exchanging I/O. On Seriplex only CDR or an echo can show that a device is there at all.
+    /// It is exchanging I/O. On Seriplex only CDR on an input, or an echo, can show that a device is there at all.
     Online,
     /// It, or the whole bus, has a problem.
     Failed,

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::time::{Duration, SystemTime};
 
+use softphy_wire::cip::identity::{Identity, OWN_VENDOR_ID};
 use softphy_wire::io::{Assignment, IoMap};
 
 use super::engine::Engine;
@@ -39,7 +40,7 @@ impl<S: Scheme> Segment for Master<S> {
     fn stations(&self) -> Vec<Station> {
         self.driver.with(|Engine { panel, scheme, .. }| {
             let station = |(member, node): (usize, &NodeReport)| {
-                let errors = (node.errors > 0).then(|| format!("{} errors", node.errors));
+                let errors = (node.errors > 0).then(|| format!("errors: {}", node.errors));
                 Station {
                     member: Some(member),
                     mac: panel.images.io.members()[member].mac,
@@ -108,8 +109,13 @@ impl<S: Scheme> Segment for Master<S> {
         Err(no_messages())
     }
 
-    fn ask(&self, _: Option<u16>, _: &Request) -> Result<Answer<'_>, Error> {
-        Err(no_messages())
+    /// The master has an Identity object only so that the gateway can say who it is.
+    fn ask(&self, mac: Option<u16>, request: &Request) -> Result<Answer<'_>, Error> {
+        mac.map_or(Ok(()), |_| Err(no_messages()))?;
+        let name = format!("softphy {} master", self.bus_and_rate().0);
+        let answer = Identity::of_master(OWN_VENDOR_ID, 1).serve(request.service, request.path, &name);
+        let mut answer = Some(answer.map_err(|status| Error::Refused { node: "the master".to_owned(), status }));
+        Ok(Box::new(move || answer.take()))
     }
 
     fn started_at(&self) -> SystemTime {

@@ -16,7 +16,9 @@ pub fn compose(network: &Network, outputs: Option<&[Vec<u16>]>) -> Vec<u8> {
             network.nodes().iter().enumerate().filter(|(_, node)| node.outputs > 0 && node.is_on(channel))
         {
             match outputs {
-                Some(_) if node.pass_through => pass_through(&mut frame, operation, node),
+                // Between peers the line does it by itself.
+                _ if node.pass_through && operation == Operation::PeerToPeer => {}
+                Some(_) if node.pass_through => pass_through(&mut frame, node),
                 _ => drive(&mut frame, operation, node, channel, outputs.map_or(&[0; 16], |outputs| &outputs[member])),
             }
         }
@@ -39,21 +41,15 @@ fn drive(frame: &mut Frame, operation: Operation, node: &Node, channel: u8, word
     frame.write(operation, Side::Output, addresses, words);
 }
 
-/// Marks the input pulses that the board copies. In peer-to-peer mode the line does that by itself.
-fn pass_through(frame: &mut Frame, operation: Operation, node: &Node) {
-    let addresses = node.addresses(Side::Output);
-    match operation {
-        Operation::PeerToPeer => {}
-        Operation::MasterSlave if node.cdr => {
-            let [data, checks] = cdr::bytes(&addresses);
-            // The board adds the input to this, which leaves the direction code of table 8.
-            let [inward, outward] =
-                [Side::Input, Side::Output].map(|side| cdr::check_word(0, &data, 0, operation, side));
-            frame.write(operation, Side::Output, checks.clone(), &[inward ^ outward]);
-            [data, checks]
-                .into_iter()
-                .for_each(|addresses| frame.write(operation, Side::Input, addresses, &[u16::MAX]));
-        }
-        Operation::MasterSlave => frame.write(operation, Side::Input, addresses, &[u16::MAX; 16]),
+/// Marks the input pulses that the board copies.
+fn pass_through(frame: &mut Frame, node: &Node) {
+    let (operation, addresses) = (Operation::MasterSlave, node.addresses(Side::Output));
+    if !node.cdr {
+        return frame.write(operation, Side::Input, addresses, &[u16::MAX; 16]);
     }
+    let [data, checks] = cdr::bytes(&addresses);
+    // The board adds the input to this, which leaves the direction code of table 8.
+    let [inward, outward] = [Side::Input, Side::Output].map(|side| cdr::check_word(0, &data, 0, operation, side));
+    frame.write(operation, Side::Output, checks.clone(), &[inward ^ outward]);
+    [data, checks].into_iter().for_each(|addresses| frame.write(operation, Side::Input, addresses, &[u16::MAX]));
 }

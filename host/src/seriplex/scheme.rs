@@ -79,8 +79,7 @@ impl Seriplex {
         panel.publish(time, fresh.into_iter().map(|member| (member, &self.watches[member].inputs[..])));
         if halts {
             self.is_halted = true;
-            let switch = panel.interlock.forbid("a CDR fault has halted the clock");
-            panel.announce(switch);
+            panel.halt_outputs("a CDR fault has halted the clock");
         }
     }
 }
@@ -94,7 +93,8 @@ impl Scheme for Seriplex {
     }
 
     fn place(&self, member: usize) -> String {
-        self.network.nodes()[member].place()
+        let node = &self.network.nodes()[member];
+        node.channel.map_or(format!("at {}", node.address), |channel| format!("at {} ch {channel}", node.address))
     }
 
     fn timing(&self) -> u64 {
@@ -114,11 +114,11 @@ impl Scheme for Seriplex {
         self.network.operation() == Operation::PeerToPeer
     }
 
-    fn image(&mut self, outputs: Option<&[Vec<u16>]>, is_stopping: bool) -> Vec<u8> {
-        if is_stopping || self.is_halted || (outputs.is_none() && self.halts_when_idle()) {
-            self.frames = 0;
-            return Vec::new();
-        }
+    fn halts(&self, is_stopping: bool) -> bool {
+        is_stopping || self.is_halted
+    }
+
+    fn image(&mut self, outputs: Option<&[Vec<u16>]>) -> Vec<u8> {
         image::compose(&self.network, outputs)
     }
 
@@ -133,7 +133,7 @@ impl Scheme for Seriplex {
             None | Some(Damage::Length) => {
                 (self.is_clocking, panel.alive_at, panel.status.problem) = (true, time, None);
                 if let Some(flaw) = self.flaw(&sighting.frame) {
-                    self.interrupt();
+                    self.watches.iter_mut().for_each(Watch::interrupt);
                     return panel.count_damage(flaw);
                 }
                 self.frames = self.frames.saturating_add(1);
@@ -142,10 +142,12 @@ impl Scheme for Seriplex {
                 }
             }
             Some(Damage::ClockStopped) => {
+                self.is_clocking = false;
                 self.restart();
                 panel.await_nodes(false);
             }
             Some(fault) => {
+                self.is_clocking = false;
                 self.restart();
                 panel.status.line_errors += 1;
                 panel.fail_bus(&fault.to_string());
@@ -154,18 +156,20 @@ impl Scheme for Seriplex {
     }
 
     fn interrupt(&mut self) {
+        // The record of its halt may be among those that are lost.
+        self.is_clocking = false;
         self.watches.iter_mut().for_each(Watch::interrupt);
     }
 
     fn restart(&mut self) {
-        *self = Self { is_halted: self.is_halted, ..Self::new(&self.network) };
+        (self.frames, self.watches) = (0, self.network.nodes().iter().map(Watch::new).collect());
     }
 
     fn forgive(&mut self) {
         self.is_halted = false;
     }
 
-    fn is_at_rest(&self) -> bool {
-        !self.is_clocking
+    fn still_running(&mut self) -> Vec<String> {
+        Vec::from_iter(self.is_clocking.then(|| "the clock".to_owned()))
     }
 }

@@ -141,3 +141,56 @@ impl Referee {
         Some(breach.to_owned())
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use softphy_wire::seriplex::Rate;
+
+    use super::*;
+
+    fn referee() -> Referee {
+        Referee::new(Clock {
+            operation: Operation::PeerToPeer,
+            rate: Rate::from_hertz(100_000).unwrap(),
+            frame_length: 16,
+        })
+    }
+
+    /// Plays a frame and its sync period. The times are microseconds.
+    fn judge(pulses: usize, low: f64, [delay, bfd, recovery]: [f64; 3]) -> String {
+        let frame = [(low, true, false), (10.0 - low, false, false)].into_iter().cycle().take(2 * pulses - 1);
+        let sync = [(delay, false, false), (bfd, false, true), (recovery, false, false), (0.0, true, false)];
+        let (mut referee, mut now) = (referee(), Picos::from(CLOCK_LOSS));
+        for (lasts, pulls_clock, pulls_data) in frame.chain(sync) {
+            referee.see_board(now, Drive { is_on: true, pulls_data, pulls_clock }, false);
+            now = now + Picos::from_ns(1e3 * lasts);
+        }
+        referee.findings.0.iter().map(|violation| violation.description.clone()).collect()
+    }
+
+    #[test]
+    fn each_rule_of_a_frame_can_be_broken() {
+        assert_eq!(judge(16, 5.0, [10.0, 20.0, 55.0]), "");
+        let cases = [
+            (15, 5.0, [10.0, 20.0, 55.0], "15 pulses"),
+            (16, 5.2, [10.0, 20.0, 55.0], "(8.5)"),
+            (16, 5.0, [10.0, 20.0, 54.0], "no sync period"),
+            (16, 5.0, [10.0, 20.0, 1200.0], "no halt"),
+            (16, 5.0, [9.4, 20.0, 56.0], "delay"),
+            (16, 5.0, [10.0, 19.4, 56.0], "duration"),
+            (16, 5.0, [46.0, 20.0, 19.4], "recovery"),
+        ];
+        for (pulses, low, sync, breach) in cases {
+            assert!(judge(pulses, low, sync).contains(breach), "{breach}");
+        }
+    }
+
+    #[test]
+    fn fifteen_data_pulses_under_an_idle_clock_are_programming_mode() {
+        let mut referee = referee();
+        for count in 1..=15 {
+            [true, false].into_iter().for_each(|is_low| referee.see_lines(Picos(count), false, is_low));
+            assert_eq!(referee.findings.0.len(), usize::from(count == 15));
+        }
+    }
+}

@@ -6,6 +6,7 @@ use serde::Deserialize;
 
 use super::eds::Eds;
 use super::encode_short_string;
+use super::{CipStatus, ObjectPath, class, service};
 
 /// The vendor ID of softphy's masters. ODVA has assigned them none, and 0 is reserved.
 pub const OWN_VENDOR_ID: u16 = 0;
@@ -50,6 +51,19 @@ impl Identity {
     /// What Get_Attributes_All gives.
     pub fn all_attributes(self, is_owned: bool, product_name: &str) -> Vec<u8> {
         (1..=7).filter_map(|attribute| self.attribute(attribute, is_owned, product_name)).flatten().collect()
+    }
+
+    /// Answers a request to a master's own Identity object, which can only be read.
+    pub fn serve(self, service: u8, path: ObjectPath, product_name: &str) -> Result<Vec<u8>, CipStatus> {
+        match (service, path.attribute) {
+            _ if path.class != class::IDENTITY => Err(CipStatus::PATH_DESTINATION_UNKNOWN),
+            _ if path.instance != 1 => Err(CipStatus::OBJECT_DOES_NOT_EXIST),
+            (service::GET_ATTRIBUTES_ALL, None) => Ok(self.all_attributes(false, product_name)),
+            (service::GET_ATTRIBUTE_SINGLE, attribute) => attribute
+                .and_then(|attribute| self.attribute(attribute, false, product_name))
+                .ok_or(CipStatus::ATTRIBUTE_NOT_SUPPORTED),
+            _ => Err(CipStatus::SERVICE_NOT_SUPPORTED),
+        }
     }
 
     /// Takes a field from the value of its attribute, unless that is too short.

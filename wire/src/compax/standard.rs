@@ -150,6 +150,14 @@ impl Request {
         subject(&self.text).filter(|_| !self.is_buffered && !self.wants_echo)
     }
 
+    /// Whether its reply is known to have no data (8.1).
+    pub fn is_only_acknowledged(&self) -> bool {
+        let text = self.text.replace(' ', "").to_ascii_uppercase();
+        let name = &text[..text.find(|c: char| !c.is_ascii_alphabetic()).unwrap_or(text.len())];
+        let moves_or_sets = ["POSA", "POSR", "SPEED", "ACCEL", "PA", "SD", "AL"].contains(&name) || text.contains('=');
+        (moves_or_sets || self.is_buffered) && !self.wants_echo
+    }
+
     /// The bytes to send. RS-232 needs no address.
     pub fn telegram(&self, address: Option<u8>, mode: P196) -> Result<Vec<u8>, String> {
         self.flaw(address).map_or(Ok(()), |cause| Err(format!("`{self}`: {cause}")))?;

@@ -2,6 +2,8 @@
 
 use crate::link::{Command, Indicator, Role, command_code};
 
+/// Lets the board play again after a fault of the bus. It has no jobs, so this takes their code.
+pub const RESTART: u8 = command_code::JOB;
 /// The longest image.
 pub const MOST_IMAGE_BYTES: usize = 2047;
 const PART_BYTES: usize = 232;

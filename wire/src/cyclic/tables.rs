@@ -38,9 +38,11 @@ pub struct MasterTable {
 
 impl MasterTable {
     /// Checks it, and fills in the defaults.
-    pub fn policy(&self, source: &Source) -> Result<Policy, FileError> {
+    pub fn policy(&self, source: &Source, longest_watchdog_ms: u64) -> Result<Policy, FileError> {
         Ok(Policy {
-            watchdog: source.time("watchdog", &self.watchdog, 20..=60_000)?.unwrap_or(Duration::from_millis(100)),
+            watchdog: source
+                .time("watchdog", &self.watchdog, 20..=longest_watchdog_ms)?
+                .unwrap_or(Duration::from_millis(100)),
             application_watchdog: source.time("application_watchdog", &self.application_watchdog, 10..=3_600_000)?,
             manual_start: self.manual_start,
             stop_on_error: self.stop_on_error.unwrap_or(true),

@@ -110,7 +110,7 @@ impl IoMap {
     pub fn assign_words(&self, member: usize, words: &[u16]) -> Result<Assignment, String> {
         let Member { label, outputs, .. } = &self.members[member];
         match words::fit(words, *outputs) {
-            _ if *outputs == 0 => Err(format!("{label} has no outputs")),
+            _ if *outputs == 0 => Err(format!("{label} has no outputs that can be set")),
             Some(value) => Ok(Assignment { member, points: 0..*outputs, value }),
             None => Err(format!("{label} has {outputs} outputs, and the value has more bits")),
         }

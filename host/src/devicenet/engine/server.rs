@@ -1,7 +1,7 @@
 //! The master's own CIP objects, which the application and the gateway can read. On the bus it is a client only.
 
-use softphy_wire::cip::class::{DEVICENET, IDENTITY};
-use softphy_wire::cip::service::{GET_ATTRIBUTE_SINGLE, GET_ATTRIBUTES_ALL};
+use softphy_wire::cip::class::DEVICENET;
+use softphy_wire::cip::service::GET_ATTRIBUTE_SINGLE;
 use softphy_wire::cip::{CipStatus, ObjectPath};
 use softphy_wire::devicenet::message::{self, OPEN};
 use softphy_wire::devicenet::transport::XID;
@@ -16,17 +16,15 @@ impl Engine {
     pub(super) fn serve(&self, request: &Request) -> Result<Vec<u8>, CipStatus> {
         let (policy, ObjectPath { class, instance, attribute, .. }) = (self.network.policy(), request.path);
         let identity = Identity::of_master(policy.badge.vendor_id, policy.badge.serial_number);
-        let value = match (request.service, class, attribute) {
-            _ if ![IDENTITY, DEVICENET].contains(&class) => return Err(CipStatus::PATH_DESTINATION_UNKNOWN),
+        let value = match (request.service, attribute) {
+            _ if class != DEVICENET => return identity.serve(request.service, request.path, PRODUCT_NAME),
             _ if instance != 1 => return Err(CipStatus::OBJECT_DOES_NOT_EXIST),
-            (GET_ATTRIBUTES_ALL, IDENTITY, None) => Some(identity.all_attributes(false, PRODUCT_NAME)),
-            (GET_ATTRIBUTE_SINGLE, IDENTITY, Some(attribute)) => identity.attribute(attribute, false, PRODUCT_NAME),
-            (GET_ATTRIBUTE_SINGLE, _, Some(1)) => Some(vec![policy.address]),
-            (GET_ATTRIBUTE_SINGLE, _, Some(2)) => Some(vec![self.status.rate as u8]),
-            (GET_ATTRIBUTE_SINGLE, _, Some(3)) => Some(vec![policy.restart_after_bus_off.into()]),
-            (GET_ATTRIBUTE_SINGLE, _, Some(4)) => Some(vec![self.status.bus_offs.min(255) as u8]),
-            (GET_ATTRIBUTE_SINGLE, _, Some(10)) => Some(vec![policy.quick_connect.into()]),
-            (GET_ATTRIBUTE_SINGLE, ..) => None,
+            (GET_ATTRIBUTE_SINGLE, Some(1)) => Some(vec![policy.address]),
+            (GET_ATTRIBUTE_SINGLE, Some(2)) => Some(vec![self.status.rate as u8]),
+            (GET_ATTRIBUTE_SINGLE, Some(3)) => Some(vec![policy.restart_after_bus_off.into()]),
+            (GET_ATTRIBUTE_SINGLE, Some(4)) => Some(vec![self.status.bus_offs.min(255) as u8]),
+            (GET_ATTRIBUTE_SINGLE, Some(10)) => Some(vec![policy.quick_connect.into()]),
+            (GET_ATTRIBUTE_SINGLE, _) => None,
             _ => return Err(CipStatus::SERVICE_NOT_SUPPORTED),
         };
         value.ok_or(CipStatus::ATTRIBUTE_NOT_SUPPORTED)

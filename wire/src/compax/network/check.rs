@@ -15,6 +15,8 @@ use crate::io::{IoMap, Member, words};
 use crate::text::{FileError, Source};
 
 const MOST_DRIVES: usize = 31;
+/// A host greets a silent board after 3 s, which would take away its STOP telegrams before they were sent.
+const LONGEST_WATCHDOG_MS: u64 = 2000;
 /// The signals that every drive has: whether each is an output, and its points.
 const SIGNALS: [(&str, bool, Range<u16>); 7] = [
     ("control", true, 0..16),
@@ -62,7 +64,11 @@ pub fn network(source: &Source, file: &File) -> Result<Network, FileError> {
         reply_timeout: source
             .time("reply_timeout", &file.reply_timeout, timeouts)?
             .unwrap_or(Duration::from_millis(usual_timeout)),
-        policy: file.master.as_ref().map_or(&MasterTable::default(), Spanned::get_ref).policy(source)?,
+        policy: file
+            .master
+            .as_ref()
+            .map_or(&MasterTable::default(), Spanned::get_ref)
+            .policy(source, LONGEST_WATCHDOG_MS)?,
         profile: Profile::default(),
         allows_unconfirmed: false,
         io: signals(source, IoMap::new(members), &nodes)?.with_signals(source, &file.signal)?.into(),

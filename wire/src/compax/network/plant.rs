@@ -53,6 +53,9 @@ impl PlantFile {
         let file: schema::File = source.parse_toml()?;
         let network = check::network(source, &file)?;
         file.sim.check(source, &[BitErrors, Unplug, PowerCycle, LostReply], network.io())?;
+        if let Some(table) = file.node.iter().find(|table| !table.get_ref().sim.position.is_finite()) {
+            return Err(source.error(table.span(), "sim.position is not a number"));
+        }
         let drives = file.node.into_iter().map(|table| table.into_inner().sim).collect();
         Ok(Self { network, settings: file.sim, adapter: file.sim_adapter, drives })
     }

@@ -28,6 +28,12 @@ pub fn network(source: &Source, file: &File) -> Result<Network, FileError> {
         addresses::mark_followers(&mut nodes);
     }
     let member = |(index, (node, table)): (usize, (&Node, &Spanned<NodeTable>))| {
+        if node.pass_through && (table.get_ref().pass_through == Some(false) || table.get_ref().initial.is_some()) {
+            return Err(source.error(
+                table.span(),
+                format!("{node}: its outputs follow the inputs at their addresses, so they cannot be set"),
+            ));
+        }
         let outputs = if node.pass_through { 0 } else { node.outputs };
         let initial = words::initial(source, &node.name, table.get_ref().initial.as_ref(), outputs)?;
         let (name, label) = (node.name.clone(), node.to_string());
@@ -38,7 +44,7 @@ pub fn network(source: &Source, file: &File) -> Result<Network, FileError> {
         clock: Clock { operation: file.mode, rate: file.rate, frame_length: frame_length(source, file, &nodes)? },
         scan: scan(source, file, &nodes)?,
         checks: checks(source, &file.checks)?,
-        policy: file.master.policy(source)?,
+        policy: file.master.policy(source, 60_000)?,
         io: IoMap::new(members).with_signals(source, &file.signal)?.into(),
         nodes,
     };
@@ -62,7 +68,7 @@ fn node(source: &Source, spanned: &Spanned<NodeTable>, operation: Operation) -> 
         debounce: number("debounce", &table.debounce, 2..=3)?.unwrap_or(1) as u8,
         echo: number("echo", &table.echo, 1..=255)?,
         echo_inverted: table.echo_inverted,
-        pass_through: table.pass_through,
+        pass_through: table.pass_through == Some(true),
         line: source.line_of(spanned.span()),
         name,
     };

@@ -87,19 +87,12 @@ impl Node {
     pub fn is_on(&self, channel: u8) -> bool {
         self.channel.is_none_or(|own| own == channel)
     }
-
-    pub fn place(&self) -> String {
-        format!(
-            "address {}{}",
-            self.address,
-            self.channel.map(|channel| format!(", channel {channel}")).unwrap_or_default()
-        )
-    }
 }
 
 impl fmt::Display for Node {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{} ({})", Printable(&self.name), self.place())
+        let channel = self.channel.map(|channel| format!(", channel {channel}")).unwrap_or_default();
+        write!(f, "{} (address {}{channel})", Printable(&self.name), self.address)
     }
 }
 

@@ -58,8 +58,7 @@ pub struct NodeTable {
     pub echo: Option<Spanned<i64>>,
     #[serde(default)]
     pub echo_inverted: bool,
-    #[serde(default)]
-    pub pass_through: bool,
+    pub pass_through: Option<bool>,
     pub initial: Option<Spanned<Value>>,
     #[serde(default)]
     pub sim: DeviceSettings,

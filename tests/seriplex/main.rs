@@ -1,0 +1,7 @@
+//! The Seriplex master on its gateware, against simulated devices; and its files.
+
+mod checks;
+mod faults;
+mod files;
+mod io;
+mod timing;
