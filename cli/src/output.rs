@@ -102,11 +102,8 @@ pub struct Tally {
 impl std::fmt::Display for Tally {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         let Self { frames, damaged, losses } = *self;
-        write!(
-            f,
-            "{frames} frames, {damaged} of them damaged; {losses} {}",
-            if losses == 1 { "loss" } else { "losses" }
-        )
+        let (s, es) = (if frames == 1 { "" } else { "s" }, if losses == 1 { "" } else { "es" });
+        write!(f, "{frames} frame{s}, {damaged} of them damaged; {losses} loss{es}")
     }
 }
 

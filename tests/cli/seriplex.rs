@@ -60,6 +60,41 @@ fn a_run_is_read_alike_from_its_recording_its_levels_in_three_formats_and_a_repl
     assert!(tool(&desk, "tshark -r bus.pcapng").lines().count() == recorded.len());
 }
 
+/// A peer-to-peer bus at 100 kHz with these frames, and with the data line as `shown` gives it for each frame.
+fn drawing(frames: &[u16], shown: impl Fn(usize, u8) -> String) -> String {
+    let mut rows = vec![(0, 1, shown(0, 1))];
+    for (index, (start, word)) in (100..).step_by(300).zip(frames).enumerate() {
+        for (time, pulse) in (start..).step_by(10).zip(0..16) {
+            let data = shown(index, u8::from(word >> pulse & 1 == 0));
+            rows.extend([(time - 5, 1, data.clone()), (time, 0, data)]);
+        }
+        rows.extend([(155, 1), (180, 0), (220, 1)].map(|(time, data)| (start + time, 1, shown(index, data))));
+    }
+    let row = |(time, clock, data): &(u32, u8, String)| format!("{time},{clock},{data}\n");
+    "Time [us],clock,data\n".to_owned() + &rows.iter().map(row).collect::<String>()
+}
+
+#[test]
+fn without_multiplexing_addresses_1_to_4_are_data_and_an_unknown_data_line_is_not_zero() {
+    let network =
+        "bus = 'seriplex'\nmode = 'peer-to-peer'\nrate = '100k'\n[[node]]\nname = 'keys'\naddress = 1\ninputs = 4";
+    let frames = [2, 2, 4, 2, 2, 0];
+    let desk = Desk::with(&[
+        ("net.toml", network),
+        ("whole.csv", &drawing(&frames, |_, level| level.to_string())),
+        ("gap.csv", &drawing(&frames, |frame, level| if frame == 2 { "X".to_owned() } else { level.to_string() })),
+        ("blank.csv", &drawing(&frames, |_, _| String::new())),
+    ]);
+    let keys = |words: &str| -> Vec<_> {
+        let told = lines(desk.run(&format!("decode {words} --network net.toml --json")));
+        told.iter().map(|line| line["nodes"][0]["words"][0].as_u64()).collect()
+    };
+    assert_eq!(keys("whole.csv --changes"), [1, 2, 1].map(Some));
+    // The gap also takes the end of the frame before it, and the sync period of the one after.
+    assert_eq!(keys("gap.csv"), [Some(1), None, Some(1)]);
+    desk.run("decode blank.csv --network net.toml").assert_failed(2, "has no levels on channel data");
+}
+
 #[test]
 fn capture_hears_another_clock_source_and_the_faults_on_its_lines() {
     let desk = desk(

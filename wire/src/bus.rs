@@ -81,7 +81,8 @@ impl Source {
     pub fn check_heading(&self, wanted: Bus) -> Result<(), FileError> {
         let found = self.bus()?;
         let line = self.parse_toml::<Heading>()?.bus.map(|bus| self.line_of(bus.span()));
-        let cause = format!("is for {found}; one for {wanted} begins with bus = \"{}\"", wanted.key());
+        let reason = if line.is_none() { "has no `bus` key, so it " } else { "" };
+        let cause = format!("{reason}is for {found}; one for {wanted} begins with bus = \"{}\"", wanted.key());
         if found == wanted { Ok(()) } else { Err(FileError::new(self.path(), line, cause)) }
     }
 

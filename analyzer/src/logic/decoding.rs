@@ -58,9 +58,11 @@ pub trait LineCode: Sized {
 pub struct Decoding<L: LineCode> {
     capture: Capture,
     found: Found<L::Tuning>,
-    /// `None` while the level is unknown.
+    /// `None` while a level that it needs is unknown.
     decoder: Option<L>,
-    second_level: Option<bool>,
+    /// Of the first line and the second.
+    levels: [Option<bool>; 2],
+    has_begun: bool,
     edges_since_frame: u32,
     /// When more edges than any frame has first went by without one.
     unread_at: Option<u64>,
@@ -75,7 +77,8 @@ impl<L: LineCode> Decoding<L> {
             capture: Capture::open(path)?.only(&found.channels()),
             found,
             decoder: None,
-            second_level: None,
+            levels: [None; 2],
+            has_begun: false,
             edges_since_frame: 0,
             unread_at: None,
             damaged: 0,
@@ -100,8 +103,12 @@ impl<L: LineCode> Decoding<L> {
 
 impl<L: LineCode> Source<L::Frame> for Decoding<L> {
     fn read(&mut self, traffic: &mut Vec<Traffic<L::Frame>>) -> Result<bool, Error> {
-        let mut frames = Vec::new();
+        let (mut frames, needs_second) = (Vec::new(), self.found.second.is_some() && !L::MAY_SPLIT);
         let Some(changes) = self.capture.read()? else {
+            if let Some(second) = self.found.second.filter(|_| needs_second && !self.has_begun) {
+                let name = Printable(&self.capture.facts().channels[second]);
+                return Err(self.capture.error(format!("has no levels on channel {name}")).into());
+            }
             let end = self.capture.facts().end;
             self.ends_inside_frame |= self.decoder.take().is_some_and(|decoder| decoder.finish(end, &mut frames));
             traffic.extend(frames.into_iter().map(Traffic::Frame));
@@ -109,23 +116,20 @@ impl<L: LineCode> Source<L::Frame> for Decoding<L> {
         };
         for &Change { time, level, channel } in changes {
             let is_second = channel != self.found.channel;
-            match (&mut self.decoder, level) {
-                (decoder, level) if is_second => {
-                    self.second_level = level;
-                    decoder
-                        .as_mut()
-                        .zip(level)
-                        .into_iter()
-                        .for_each(|(decoder, level)| decoder.change_second(time, level, &mut frames));
+            self.levels[usize::from(is_second)] = level;
+            let is_gap = level.is_none() && (!is_second || needs_second) && self.decoder.is_some();
+            match (&mut self.decoder, level, self.levels) {
+                (Some(decoder), Some(level), _) if is_second => decoder.change_second(time, level, &mut frames),
+                (Some(decoder), Some(level), _) => decoder.change(time, level, &mut frames),
+                (None, _, [Some(first), second]) if second.is_some() || !needs_second => {
+                    let decoder = self.decoder.insert(L::new(self.found.tuning, time, first));
+                    second.into_iter().for_each(|level| decoder.change_second(time, level, &mut frames));
+                    self.has_begun = true;
                 }
-                (Some(decoder), Some(level)) => decoder.change(time, level, &mut frames),
-                (None, Some(level)) => {
-                    let decoder = self.decoder.insert(L::new(self.found.tuning, time, level));
-                    self.second_level.into_iter().for_each(|level| decoder.change_second(time, level, &mut frames));
-                }
-                (decoder, None) => _ = decoder.take().map(|decoder| decoder.finish(time, &mut frames)),
+                (decoder, ..) => _ = decoder.take_if(|_| is_gap).map(|decoder| decoder.finish(time, &mut frames)),
             }
-            self.edges_since_frame = if frames.is_empty() { self.edges_since_frame.saturating_add(1) } else { 0 };
+            self.edges_since_frame =
+                if frames.is_empty() && self.decoder.is_some() { self.edges_since_frame.saturating_add(1) } else { 0 };
             if self.edges_since_frame == MOST_UNREAD_EDGES {
                 self.unread_at.get_or_insert(time);
             }
@@ -133,7 +137,7 @@ impl<L: LineCode> Source<L::Frame> for Decoding<L> {
                 self.damaged += u64::from(L::is_damaged(&frame));
                 traffic.push(Traffic::Frame(frame));
             }
-            if level.is_none() && !is_second {
+            if is_gap {
                 traffic.push(Traffic::loss(Duration::from_nanos(time / 1000), "the capture has a gap"));
             }
         }

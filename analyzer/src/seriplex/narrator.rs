@@ -15,6 +15,8 @@ pub struct Commentary {
     operation: Option<Operation>,
     /// The pulses in a frame of the network.
     pulses: Option<usize>,
+    /// Outputs 1 to 4 may name a channel, and are not known to be data.
+    has_channels: bool,
     /// Only some nodes are wanted, and not the whole frame.
     is_selective: bool,
     /// What the last frame of each channel said.
@@ -37,6 +39,7 @@ impl Commentary {
             nodes: nodes.filter(|(index, _)| chosen.is_empty() || chosen.contains(index)).collect(),
             operation: operation.or(network.map(Network::operation)),
             pulses: network.map(|network| network.clock().pulses() as usize),
+            has_channels: network.is_none_or(Network::is_multiplexed),
             is_selective: !chosen.is_empty(),
             last: Default::default(),
         }
@@ -81,7 +84,8 @@ impl Commentary {
         let object = |it: &Reading| json!({ "name": it.node.name, "direction": it.side.to_string(), "words": it.words, "cdr_ok": it.passes_cdr });
         let (channel, nodes) = (frame.channel(operation), readings.iter().map(object).collect::<Vec<_>>());
         let fields = json!({ "mode": operation.to_string(), "channel": channel, "inputs": inputs, "outputs": outputs, "nodes": nodes });
-        (format!("channel {channel}: {}", parts.join("; ")), fields)
+        let heading = if self.has_channels { format!("channel {channel}: ") } else { String::new() };
+        (heading + &parts.join("; "), fields)
     }
 }
 
@@ -108,7 +112,7 @@ impl Narrator for Commentary {
                 (format!("{misfit}by pulse{}", hex_words(&words::from_octets(&frame.to_octets()))), json!({}))
             }
         };
-        let channel = operation.map(|operation| frame.channel(operation));
+        let channel = operation.filter(|_| self.has_channels).map(|operation| frame.channel(operation));
         let is_halt = *damage == Some(Damage::ClockStopped);
         let (kind, pulses, rate) = (Self::KINDS[usize::from(is_halt)], frame.0.len(), sighting.kilohertz());
         let line = match style {

@@ -125,8 +125,8 @@ impl<S: Scheme> Master<S> {
         self.driver.with(|engine| engine.panel.recording.as_mut().map(Backlog::take).unwrap_or_default())
     }
 
-    /// Puts the outputs idle, waits until the bus has shown that, and leaves it. Fails, naming them, if some drives do not. Calls that are waiting in other threads
-    /// fail with [`Error::Stopped`].
+    /// Puts the outputs idle, waits until the bus has shown that, and leaves it. Fails, naming them, if some nodes do
+    /// not show it. Calls that are waiting in other threads fail with [`Error::Stopped`].
     pub fn stop(&self) -> Result<(), Error> {
         self.driver.with(Engine::stop);
         self.driver.wait(|engine| Ok((engine.ended() == Some(&Error::Stopped)).then_some(())))
