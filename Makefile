@@ -2,6 +2,9 @@
 
 CARGO := cargo
 SEEDS := 5
+# Parts of the names of the netlist tests to run; with none, all run.
+NETLISTS :=
+TARGETS := x86_64-pc-windows-gnu aarch64-apple-darwin
 RELEASE := $(CARGO) run --locked --release
 
 .PHONY: demo test test-long lint portable dist check-install corpus fuzz formal netlist timing bitstream bench soak setup fpga-tools
@@ -35,7 +38,7 @@ lint: setup
 # fetch their libraries.
 portable:
 	CC=false CXX=false $(CARGO) clippy --locked -p softphy-cli --no-default-features -- -D warnings
-	@for target in x86_64-pc-windows-gnu aarch64-apple-darwin; do \
+	@for target in $(TARGETS); do \
 	    if rustup target add $$target; then \
 	        $(CARGO) clippy --locked -p softphy-cli --no-default-features --target $$target -- -D warnings || exit 1; \
 	    else echo "not checked: $$target"; fi; \
@@ -61,13 +64,15 @@ formal: fpga-tools
 	$(CARGO) run --locked --bin prove -- target/formal
 
 netlist: setup fpga-tools
-	$(CARGO) test --locked --workspace --test netlist -- --ignored
+	$(CARGO) test --locked --workspace --test netlist -- --ignored $(NETLISTS)
 
 timing: fpga-tools
 	$(CARGO) run --locked --bin check-timing -- target/timing $(SEEDS)
 
+# New images get all the checks of which CI has time for only some.
 bitstream: fpga-tools
 	$(CARGO) run --locked --bin build-bitstreams -- bitstreams target/bitstream
+	$(MAKE) netlist timing
 
 bench: setup
 	@scripts/install-packages time sigrok-cli

@@ -46,12 +46,24 @@ fn sends_a_request(board: Board) {
 
 #[test]
 #[ignore = "`make netlist` runs it"]
-fn the_seriplex_images_work() {
-    Board::ALL.into_iter().for_each(clocks_frames);
+fn the_seriplex_image_for_the_cu_v1_works() {
+    clocks_frames(Board::CuV1);
 }
 
 #[test]
 #[ignore = "`make netlist` runs it"]
-fn the_compax_images_work() {
-    Board::ALL.into_iter().for_each(sends_a_request);
+fn the_seriplex_image_for_the_cu_v2_works() {
+    clocks_frames(Board::CuV2);
+}
+
+#[test]
+#[ignore = "`make netlist` runs it"]
+fn the_compax_image_for_the_cu_v1_works() {
+    sends_a_request(Board::CuV1);
+}
+
+#[test]
+#[ignore = "`make netlist` runs it"]
+fn the_compax_image_for_the_cu_v2_works() {
+    sends_a_request(Board::CuV2);
 }

@@ -54,13 +54,13 @@ fn greets_transmits_and_receives(board: Board) {
 
 #[test]
 #[ignore = "`make netlist` runs it"]
-fn the_image_for_the_cu_v1_works() {
+fn the_componet_image_for_the_cu_v1_works() {
     greets_transmits_and_receives(Board::CuV1);
 }
 
 #[test]
 #[ignore = "`make netlist` runs it"]
-fn the_image_for_the_cu_v2_works() {
+fn the_componet_image_for_the_cu_v2_works() {
     greets_transmits_and_receives(Board::CuV2);
 }
 
