@@ -1,9 +1,8 @@
 # Every target installs the system packages that it needs. Rust itself comes from https://rustup.rs.
 
 CARGO := cargo
-SEEDS := 5
-# Parts of the names of the netlist tests to run; with none, all run.
-NETLISTS :=
+# Whose images `netlist` and `timing` check.
+BUSES := componet devicenet seriplex compax
 TARGETS := x86_64-pc-windows-gnu aarch64-apple-darwin
 RELEASE := $(CARGO) run --locked --release
 
@@ -64,10 +63,10 @@ formal: fpga-tools
 	$(CARGO) run --locked --bin prove -- target/formal
 
 netlist: setup fpga-tools
-	$(CARGO) test --locked --workspace --test netlist -- --ignored $(NETLISTS)
+	$(CARGO) test --locked --workspace --test netlist -- --ignored $(BUSES)
 
 timing: fpga-tools
-	$(CARGO) run --locked --bin check-timing -- target/timing $(SEEDS)
+	$(CARGO) run --locked --bin check-timing -- target/timing $(BUSES)
 
 # New images get all the checks of which CI has time for only some.
 bitstream: fpga-tools
