@@ -44,7 +44,8 @@ impl Finished {
     }
 
     pub fn assert_failed(&self, status: i32, message: &str) {
-        assert!(self.status == Some(status) && self.err.contains(message), "{message}: {:?} {}", self.status, self.err);
+        let Self { status: found, out, err, .. } = self;
+        assert!(*found == Some(status) && err.contains(message), "{message}: {found:?} {err}{out}");
     }
 }
 

@@ -72,6 +72,24 @@ fn each_check_fails_for_the_slave_that_breaks_its_rule() {
 }
 
 #[test]
+fn a_host_that_stalls_until_the_next_beacon_does_not_fail_a_good_reset() {
+    let simulator = On::StandIn.simulator(&format!("rate = '4M'{}", slave("")));
+    let (mut stall_at, mut reset) = (None, None);
+    let host = |progress: Progress| {
+        match progress {
+            // By then the reset has been sent.
+            Progress::Verdict(verdict) if verdict.clause == "9.4.2.3.2 h" => stall_at = Some(simulator.now() + ms(18)),
+            Progress::Verdict(verdict) if verdict.clause == "9.4.2.3.2 i" => reset = Some(verdict.clone()),
+            _ if stall_at.take_if(|time| simulator.now() >= *time).is_some() => simulator.run_for(ms(250)),
+            _ => {}
+        }
+        reset.is_none()
+    };
+    conform::run(Port::simulated(simulator.clone()), Options::default(), host).unwrap_err();
+    assert_eq!((stall_at, reset.as_ref().map(|verdict| verdict.outcome)), (None, Some(Outcome::Pass)), "{reset:?}");
+}
+
+#[test]
 fn without_a_power_cycle_the_last_test_is_not_run() {
     assert_eq!(exceptions(&slave(""), false), [("9.4.2.4".to_owned(), Outcome::NotRun)]);
 }

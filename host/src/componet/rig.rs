@@ -21,6 +21,9 @@ use crate::link::{Incoming, Link};
 use crate::{Error, Port};
 
 const BEACON_MS: u8 = 5;
+const HELD_BEACON_MS: u8 = 240;
+/// No BEACON comes for this long after they are held back. The last may have gone a little before.
+pub const BEACON_HOLD: Duration = Duration::from_millis((HELD_BEACON_MS - 2 * BEACON_MS) as u64);
 const MESSAGE_TIMEOUT: Duration = Duration::from_secs(2);
 /// A disturbed or negative answer is asked for again.
 const MOST_TRIES: usize = 4;
@@ -146,7 +149,7 @@ impl<'a> Rig<'a> {
 
     /// Holds BEACONs back for the longest time allowed, or sends them often again.
     pub fn hold_beacons(&mut self, hold: bool) -> Result<(), Error> {
-        self.configure(Settings { beacon_ms: if hold { 240 } else { BEACON_MS }, ..self.settings })
+        self.configure(Settings { beacon_ms: if hold { HELD_BEACON_MS } else { BEACON_MS }, ..self.settings })
     }
 
     /// One cycle with I/O refresh and room for `window`.

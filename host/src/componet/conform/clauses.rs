@@ -14,11 +14,13 @@ use super::{Outcome, Progress, Verdict};
 use crate::Error;
 use crate::componet::channel::Failure;
 use crate::componet::plan::{CN_ADDRESS_MASK, CN_GROUP};
-use crate::componet::rig::Rig;
+use crate::componet::rig::{BEACON_HOLD, Rig};
 
 /// How long a device may take to find the rate, or to restart.
 const SEARCH_TIME: Duration = Duration::from_secs(2);
 const POWER_CYCLE_TIME: Duration = Duration::from_secs(60);
+/// A host that stalls lets a BEACON through, which is no fault of the device.
+const RESET_TRIES: usize = 3;
 /// Late enough for 0.1 % of it to be several marks.
 const IN_TIME_DOMAIN: Marks = Marks(4000);
 
@@ -164,15 +166,22 @@ impl Bench<'_, '_> {
 
     /// A device that has been reset is in speed detection, so it answers nothing until it has heard a BEACON.
     fn reset(&mut self, online: bool) -> Tested {
-        let (mac, status) = self.bring(online)?;
-        self.rig.hold_beacons(true)?;
-        self.write(online, StatusWrite { reset_request: true, ..StatusWrite::addressed_to(status.identity) })?;
-        self.rig.wait(Duration::from_millis(20))?;
-        let still_answers = self.is_in(CnTarget::NonParticipated)? || self.is_in(CnTarget::Participated)?;
-        self.rig.hold_beacons(false)?;
-        require(!still_answers, "it went on answering without a new BEACON")?;
-        require(self.search(Some(mac), SEARCH_TIME)?.is_some(), "it did not come back")?;
-        Ok("it went through speed detection".to_owned())
+        for _ in 0..RESET_TRIES {
+            let (mac, status) = self.bring(online)?;
+            let held_until = self.rig.now() + BEACON_HOLD;
+            self.rig.hold_beacons(true)?;
+            self.write(online, StatusWrite { reset_request: true, ..StatusWrite::addressed_to(status.identity) })?;
+            self.rig.wait(Duration::from_millis(20))?;
+            let still_answers = self.is_in(CnTarget::NonParticipated)? || self.is_in(CnTarget::Participated)?;
+            let was_held = self.rig.now() < held_until;
+            self.rig.hold_beacons(false)?;
+            require(!(still_answers && was_held), "it went on answering without a new BEACON")?;
+            if !still_answers {
+                require(self.search(Some(mac), SEARCH_TIME)?.is_some(), "it did not come back")?;
+                return Ok("it went through speed detection".to_owned());
+            }
+        }
+        Err(Stop::Verdict(Outcome::NotRun, "the host was too slow to ask it between two BEACONs".to_owned()))
     }
 
     fn input_timing(&mut self) -> Tested {
