@@ -62,7 +62,7 @@ impl<M: Machine> Driver<M> {
     /// Changes an engine that has not ended, and sends the board what follows from that at once.
     pub fn command<T>(&self, action: impl FnOnce(&mut M) -> Result<T, Error>) -> Result<T, Error> {
         let mut state = lock(&self.shared.state);
-        let result = state.engine.ended().cloned().map_or_else(|| action(&mut state.engine), Err)?;
+        let result = state.change(action)?;
         state.flush();
         Ok(result)
     }
@@ -71,7 +71,7 @@ impl<M: Machine> Driver<M> {
     /// a burst would otherwise queue behind all the others. The rest go as with [`with`](Self::with).
     pub fn adjust(&self, action: impl FnOnce(&mut M) -> Result<(), Error>) -> Result<(), Error> {
         let mut state = lock(&self.shared.state);
-        state.engine.ended().cloned().map_or_else(|| action(&mut state.engine), Err)?;
+        state.change(action)?;
         if !std::mem::replace(&mut state.has_adjusted, true) {
             state.flush();
         }
@@ -131,6 +131,10 @@ impl<M: Machine> Shared<M> {
 }
 
 impl<M: Machine> State<M> {
+    fn change<T>(&mut self, action: impl FnOnce(&mut M) -> Result<T, Error>) -> Result<T, Error> {
+        self.engine.ended().cloned().map_or_else(|| action(&mut self.engine), Err)
+    }
+
     fn flush(&mut self) {
         let bytes = self.engine.transmit();
         // What is not written is sent again or times out, and a port that has gone shows in the next read.

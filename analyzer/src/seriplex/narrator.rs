@@ -31,6 +31,39 @@ struct Reading<'a> {
     passes_cdr: Option<bool>,
 }
 
+/// What a whole frame holds.
+struct Contents<'a> {
+    operation: Operation,
+    channel: u8,
+    inputs: Vec<u16>,
+    outputs: Vec<u16>,
+    readings: Vec<Reading<'a>>,
+}
+
+impl Reading<'_> {
+    fn to_text(&self) -> String {
+        let Self { node, side, words, passes_cdr } = self;
+        let value = words::format(words, node.addresses(*side).len() as u16);
+        let flaw = if *passes_cdr == Some(false) { " (CDR error)" } else { "" };
+        format!("{} {} {value}{flaw}", node.name, if *side == Side::Input { "in" } else { "out" })
+    }
+
+    fn to_json(&self) -> Value {
+        let Self { node, side, words, passes_cdr } = self;
+        json!({ "name": node.name, "direction": side.to_string(), "words": words, "cdr_ok": passes_cdr })
+    }
+}
+
+impl Contents<'_> {
+    fn add_to(&self, fields: &mut Value) {
+        fields["mode"] = self.operation.to_string().into();
+        fields["channel"] = self.channel.into();
+        fields["inputs"] = json!(self.inputs);
+        fields["outputs"] = json!(self.outputs);
+        fields["nodes"] = self.readings.iter().map(Reading::to_json).collect();
+    }
+}
+
 impl Commentary {
     /// `network` gives the names, and the mode unless `operation` does. `chosen` are indices of its nodes, or none for all.
     pub fn new(network: Option<&Network>, operation: Option<Operation>, chosen: &[u16]) -> Self {
@@ -64,28 +97,21 @@ impl Commentary {
         sides.filter_map(read).collect()
     }
 
-    /// What a whole frame holds, as text and as JSON.
-    fn contents(&self, frame: &Frame, operation: Operation) -> (String, Value) {
+    fn contents(&self, frame: &Frame, operation: Operation) -> Contents<'_> {
         let length = (frame.0.len() / operation as usize) as u16;
         let [inputs, outputs] = [Side::Input, Side::Output].map(|side| frame.read(operation, side, 0..length));
-        let readings = self.readings(frame, operation);
-        let say = |Reading { node, side, words, passes_cdr }: &Reading| {
-            let (value, flaw) = (
-                words::format(words, node.addresses(*side).len() as u16),
-                if *passes_cdr == Some(false) { " (CDR error)" } else { "" },
-            );
-            format!("{} {} {value}{flaw}", node.name, if *side == Side::Input { "in" } else { "out" })
-        };
-        let whole = match operation {
-            Operation::PeerToPeer => format!("data{}", hex_words(&inputs)),
-            Operation::MasterSlave => format!("in{}, out{}", hex_words(&inputs), hex_words(&outputs)),
-        };
-        let parts: Vec<_> = (!self.is_selective).then_some(whole).into_iter().chain(readings.iter().map(say)).collect();
-        let object = |it: &Reading| json!({ "name": it.node.name, "direction": it.side.to_string(), "words": it.words, "cdr_ok": it.passes_cdr });
-        let (channel, nodes) = (frame.channel(operation), readings.iter().map(object).collect::<Vec<_>>());
-        let fields = json!({ "mode": operation.to_string(), "channel": channel, "inputs": inputs, "outputs": outputs, "nodes": nodes });
+        let (channel, readings) = (frame.channel(operation), self.readings(frame, operation));
+        Contents { operation, channel, inputs, outputs, readings }
+    }
+
+    fn say(&self, Contents { operation, channel, inputs, outputs, readings }: &Contents) -> String {
+        let whole = (!self.is_selective).then(|| match operation {
+            Operation::PeerToPeer => format!("data{}", hex_words(inputs)),
+            Operation::MasterSlave => format!("in{}, out{}", hex_words(inputs), hex_words(outputs)),
+        });
+        let parts: Vec<_> = whole.into_iter().chain(readings.iter().map(Reading::to_text)).collect();
         let heading = if self.has_channels { format!("channel {channel}: ") } else { String::new() };
-        (heading + &parts.join("; "), fields)
+        heading + &parts.join("; ")
     }
 }
 
@@ -105,12 +131,12 @@ impl Narrator for Commentary {
         let misfit = operation
             .take_if(|operation| is_misfit(operation))
             .map_or("", |_| "which does not fit the network or the mode; ");
-        let (said, contents) = match (operation, damage) {
-            (Some(operation), _) => self.contents(frame, operation),
-            (None, Some(damage)) => (damage.to_string(), json!({ "damage": damage.words().0 })),
-            (None, None) => {
-                (format!("{misfit}by pulse{}", hex_words(&words::from_octets(&frame.to_octets()))), json!({}))
-            }
+        let contents = operation.map(|operation| self.contents(frame, operation));
+        // Every style needs this, to tell a repeat.
+        let said = match (&contents, damage) {
+            (Some(contents), _) => self.say(contents),
+            (None, Some(damage)) => damage.to_string(),
+            (None, None) => format!("{misfit}by pulse{}", hex_words(&words::from_octets(&frame.to_octets()))),
         };
         let channel = operation.filter(|_| self.has_channels).map(|operation| frame.channel(operation));
         let is_halt = *damage == Some(Damage::ClockStopped);
@@ -125,7 +151,8 @@ impl Narrator for Commentary {
             Style::Json => {
                 let mut fields =
                     json!({ "type": kind, "pulses": pulses, "clock_khz": rate, "bits": hex(&frame.to_octets()) });
-                contents.as_object().into_iter().flatten().for_each(|(key, value)| fields[key] = value.clone());
+                contents.inspect(|contents| contents.add_to(&mut fields));
+                damage.inspect(|damage| fields["damage"] = damage.words().0.into());
                 json_line(*time, fields)
             }
             Style::Silent => String::new(),

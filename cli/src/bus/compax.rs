@@ -37,9 +37,13 @@ pub fn for_io(path: &Path, port: &PortArguments, allow_unconfirmed: bool) -> Res
     let network = Network::load(path)?.with_profile(port.compax_profile()?);
     Master::check(&network)?;
     let simulator = simulate(port, PlantSource::File(path), false)?.map(|(simulator, _)| simulator);
-    let own = if allow_unconfirmed { network.clone().allow_unconfirmed_profile() } else { network.clone() };
-    let connect = Box::new(move |port, records| Master::connect(port, &own, records));
-    Ok(Setup { network: Prepared::new(network.io(), network.policy(), connect), simulator })
+    let network = if allow_unconfirmed { network.allow_unconfirmed_profile() } else { network };
+    let prepared = Prepared {
+        io: network.io().clone(),
+        manual_start: network.policy().manual_start,
+        connect: Box::new(move |port, records| Master::connect(port, &network, records)),
+    };
+    Ok(Setup { network: Box::new(prepared), simulator })
 }
 
 /// The address of a drive that is given by name or number.

@@ -6,8 +6,8 @@ use std::sync::Arc;
 use anyhow::Result;
 use serde_json::json;
 use softphy::Port;
-use softphy::cyclic::{Event, Master, NodeReport, Policy, Scheme, Status};
-use softphy::segment::Segment;
+use softphy::cyclic::{Master, NodeReport, Scheme, Status};
+use softphy::segment::{Notice, Segment};
 use softphy_analyzer::recording::Packet;
 use softphy_wire::io::{IoMap, Member};
 
@@ -20,15 +20,9 @@ use crate::session::usage;
 type Connect<S> = Box<dyn Fn(Port, bool) -> Result<Master<S>, softphy::Error>>;
 
 pub struct Prepared<S: Scheme> {
-    io: Arc<IoMap>,
-    manual_start: bool,
-    connect: Connect<S>,
-}
-
-impl<S: Scheme> Prepared<S> {
-    pub fn new(io: &Arc<IoMap>, policy: &Policy, connect: Connect<S>) -> Box<Self> {
-        Box::new(Self { io: io.clone(), manual_start: policy.manual_start, connect })
-    }
+    pub io: Arc<IoMap>,
+    pub manual_start: bool,
+    pub connect: Connect<S>,
 }
 
 /// The number by which the tools know the named node.
@@ -73,7 +67,8 @@ impl<S: Scheme> super::Master for Master<S> {
             });
             json::node(fields, None)
         };
-        let error = |event: Event| json::event(event.time, event.node.map(|member| io.members()[member].mac), &event);
+        let mut position = 0;
+        let errors = std::iter::from_fn(|| self.next_notice(&mut position)).filter(|notice| notice.is_error);
         Report {
             fields: json!({
                 "bus": bus.key(), "rate": rate, "design_hash": format!("{design_hash:012x}"),
@@ -81,7 +76,7 @@ impl<S: Scheme> super::Master for Master<S> {
                 "line_errors": line_errors, "link_errors": link_errors, "problem": problem,
             }),
             nodes: self.nodes().iter().zip(io.members()).map(node).collect(),
-            errors: super::newest(self.events().filter(Event::is_error).map(error).collect()),
+            errors: super::newest(errors.map(|Notice { time, mac, text, .. }| json::event(time, mac, text)).collect()),
             summary: format!(
                 "{rate}: the last took {cycle_time:.1?}, the longest {longest_cycle_time:.1?}; errors on the bus: {line_errors}"
             ),

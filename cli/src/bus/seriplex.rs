@@ -28,10 +28,14 @@ pub fn simulate(
 }
 
 pub fn for_io(path: &Path, port: &PortArguments) -> Result<Setup> {
-    let (network, own) = Network::load(path).map(|network| (network.clone(), network))?;
+    let network = Network::load(path)?;
     let simulator = simulate(port, PlantSource::File(path), false)?.map(|(simulator, _)| simulator);
-    let connect = Box::new(move |port, records| Master::connect(port, &own, records));
-    Ok(Setup { network: Prepared::new(network.io(), network.policy(), connect), simulator })
+    let prepared = Prepared {
+        io: network.io().clone(),
+        manual_start: network.policy().manual_start,
+        connect: Box::new(move |port, records| Master::connect(port, &network, records)),
+    };
+    Ok(Setup { network: Box::new(prepared), simulator })
 }
 
 /// Where frames go. Without a network file, a `simulated` plant's gives the names.

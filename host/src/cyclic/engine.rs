@@ -90,14 +90,17 @@ impl<S: Scheme> Engine<S> {
     }
 
     pub fn is_online(&self) -> Result<bool, Error> {
-        let failed = self.panel.nodes.iter().filter_map(|node| Some(format!("{node}: {}", node.problem.as_ref()?)));
-        let problems: Vec<_> =
-            self.panel.status.problem.clone().map_or_else(|| failed.collect(), |problem| vec![problem]);
-        match self.panel.interlock.mode() {
-            _ if !problems.is_empty() => Err(Error::NotOnline { problems }),
-            Mode::Idle if self.scheme.halts_when_idle() => Ok(self.link.is_up()),
-            _ => Ok(self.are_all_online()),
+        if self.has_problem() {
+            let failed = self.panel.nodes.iter().filter_map(|node| Some(format!("{node}: {}", node.problem.as_ref()?)));
+            let problems = self.panel.status.problem.clone().map_or_else(|| failed.collect(), |problem| vec![problem]);
+            return Err(Error::NotOnline { problems });
         }
+        let stands_still = self.panel.interlock.mode() == Mode::Idle && self.scheme.halts_when_idle();
+        Ok(if stands_still { self.link.is_up() } else { self.are_all_online() })
+    }
+
+    fn has_problem(&self) -> bool {
+        self.panel.status.problem.is_some() || self.panel.nodes.iter().any(|node| node.problem.is_some())
     }
 
     fn are_all_online(&self) -> bool {
@@ -142,10 +145,12 @@ impl<S: Scheme> Engine<S> {
 
     /// Returns whether the board has its settings.
     fn configure(&mut self) -> bool {
-        let indicator = match self.is_online() {
-            Err(_) => Indicator::FlashingRed,
-            Ok(true) if self.panel.interlock.is_driving() => Indicator::Green,
-            Ok(_) => Indicator::FlashingGreen,
+        let indicator = if self.has_problem() {
+            Indicator::FlashingRed
+        } else if self.panel.interlock.is_driving() && self.are_all_online() {
+            Indicator::Green
+        } else {
+            Indicator::FlashingGreen
         };
         let (role, indicator) =
             if self.stage == Stage::Disarming { Default::default() } else { (Role::Node, indicator) };

@@ -42,6 +42,7 @@ pub struct Queue {
     done: u64,
     /// That count when it was last seen to change or to be all, and when that was.
     progress: (u64, Duration),
+    watched_at: Duration,
 }
 
 impl Queue {
@@ -60,12 +61,17 @@ impl Queue {
         self.done >= mark.0
     }
 
-    /// How long the oldest frame has been waiting for the bus, if this is asked often.
-    pub fn stuck_for(&mut self, now: Duration) -> Duration {
+    /// Notes whether frames are leaving. Call it often.
+    pub fn watch(&mut self, now: Duration) {
         if self.done != self.progress.0 || self.is_done(self.mark()) {
             self.progress = (self.done, now);
         }
-        now - self.progress.1
+        self.watched_at = now;
+    }
+
+    /// How long the oldest frame had been waiting for the bus at the last [`watch`](Self::watch).
+    pub fn stuck_for(&self) -> Duration {
+        self.watched_at - self.progress.1
     }
 
     /// The adapter has forgotten its frames, so those behind them must not go either.

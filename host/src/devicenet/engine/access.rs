@@ -36,7 +36,6 @@ pub struct Standing {
     access: Access,
     /// The claim that is on its way.
     claim: Option<(Frame, Mark)>,
-    stuck_for: Duration,
     /// How often an slcan adapter has seemed bus-off since it last brought a frame.
     pub vain_restarts: u32,
     /// When the master first got onto the bus.
@@ -47,15 +46,7 @@ pub struct Standing {
 impl Standing {
     pub fn new(policy: &Policy) -> Self {
         let access = Access::new(policy.address, policy.badge, policy.quick_connect);
-        Self {
-            stage: Stage::Closed,
-            access,
-            claim: None,
-            stuck_for: Duration::ZERO,
-            vain_restarts: 0,
-            arrived_at: None,
-            has_named_missing: false,
-        }
+        Self { stage: Stage::Closed, access, claim: None, vain_restarts: 0, arrived_at: None, has_named_missing: false }
     }
 
     pub fn is_open(&self) -> bool {
@@ -156,7 +147,7 @@ impl Engine {
     pub fn check_heard(&self) -> Result<(), Error> {
         let policy = self.network.policy();
         let patience = policy.participation.min(policy.message_timeout).max(Duration::from_millis(100));
-        if self.standing.stuck_for < patience && self.standing.vain_restarts < MOST_VAIN_RESTARTS {
+        if self.queue.stuck_for() < patience && self.standing.vain_restarts < MOST_VAIN_RESTARTS {
             return Ok(());
         }
         let cause = format!(
@@ -184,7 +175,7 @@ impl Engine {
 
     pub(super) fn advance_access(&mut self) {
         let now = self.status.time;
-        self.standing.stuck_for = self.queue.stuck_for(now);
+        self.queue.watch(now);
         if let Err(error) = self.check_heard() {
             self.peers.iter_mut().for_each(|peer| peer.fail_asks(&error, &mut self.tickets));
         }

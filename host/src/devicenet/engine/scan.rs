@@ -109,24 +109,27 @@ impl Engine {
         let switch = self.interlock.drive(true);
         self.announce(switch);
         let is_running = self.status.mode == Mode::Run;
-        let octets = |(words, member): (&Vec<u16>, &softphy_wire::io::Member)| {
-            words::to_octets(words)[..member.outputs.div_ceil(8).into()].to_vec()
-        };
-        let outputs: Vec<Vec<u8>> = self.images.outputs.iter().zip(self.images.io.members()).map(octets).collect();
         if self.scanner.running.is_none() && now >= self.scanner.next_at {
-            self.begin_scan(&outputs, is_running);
+            self.begin_scan(is_running);
         }
-        let (peers, mut context) = self.peers();
-        for peer in peers {
-            if let Some((member, _)) = peer.online().filter(|(_, node)| node.connection.is_unsolicited()) {
-                peer.produce(is_running.then_some(&outputs[member]), &mut context);
+        for index in 0..self.peers.len() {
+            if let Some((member, _)) = self.peers[index].online().filter(|(_, node)| node.connection.is_unsolicited()) {
+                let outputs = is_running.then(|| self.output_octets(member));
+                let (peers, mut context) = self.peers();
+                peers[index].produce(outputs.as_deref(), &mut context);
             }
         }
     }
 
-    fn begin_scan(&mut self, outputs: &[Vec<u8>], is_running: bool) {
+    fn output_octets(&self, member: usize) -> Vec<u8> {
+        let length = self.images.io.members()[member].outputs.div_ceil(8);
+        words::to_octets(&self.images.outputs[member])[..length.into()].to_vec()
+    }
+
+    fn begin_scan(&mut self, is_running: bool) {
+        let outputs: Vec<_> = (0..self.images.outputs.len()).map(|member| self.output_octets(member)).collect();
         let (mut strobe, mut multicast) = (0_u64, Vec::new());
-        for (node, octets) in self.network.nodes().iter().zip(outputs) {
+        for (node, octets) in self.network.nodes().iter().zip(&outputs) {
             match node.connection {
                 Connection::BitStrobe => strobe |= u64::from(octets.first() == Some(&1)) << node.address,
                 Connection::MulticastPoll => multicast.extend(octets),
