@@ -30,6 +30,33 @@ fn a_file_reads_the_same_however_it_was_saved() {
 }
 
 #[test]
+fn a_legacy_code_page_is_recognised_and_the_guess_is_told() {
+    // The Japanese name ends in the byte of a backslash.
+    let names: [(&str, &[u8], &str); 6] = [
+        (
+            "圧力センサの仕様表",
+            b"\x88\xB3\x97\xCD\x83\x5A\x83\x93\x83\x54\x82\xCC\x8E\x64\x97\x6C\x95\x5C",
+            "Shift_JIS",
+        ),
+        ("数字量输入模块", b"\xCA\xFD\xD7\xD6\xC1\xBF\xCA\xE4\xC8\xEB\xC4\xA3\xBF\xE9", "GBK"),
+        ("디지털 입력 모듈", b"\xB5\xF0\xC1\xF6\xC5\xD0\x20\xC0\xD4\xB7\xC2\x20\xB8\xF0\xB5\xE2", "EUC-KR"),
+        ("Датчик давления", b"\xC4\xE0\xF2\xF7\xE8\xEA\x20\xE4\xE0\xE2\xEB\xE5\xED\xE8\xFF", "windows-1251"),
+        ("°C", b"\xB0\x43", "windows-1252"),
+        ("„größer“", b"\x84\x67\x72\xF6\xDF\x65\x72\x93", "windows-1252"),
+    ];
+    for (name, saved, code_page) in names {
+        let file = file([DEVICE.as_bytes(), b"\r\nProdName = \"", saved, b"\";\r\n"].concat());
+        let (eds, warning) = Eds::load_with_warning(file.path()).unwrap();
+        assert_eq!(eds.product_name, name);
+        assert!(
+            warning.unwrap().to_string().contains(&format!("line 4: not UTF-8, so read as {code_page};")),
+            "{name}"
+        );
+    }
+    assert_eq!(Eds::load_with_warning(file(example("regulator.eds")).path()).unwrap().1, None);
+}
+
+#[test]
 fn odd_but_lawful_syntax_is_read() {
     let eds = load(format!(
         "[File]\n 1_Vendor_Key = 0xE1;\n CreateTime = 12:00:00;\n Nested = {{1, {{2, 3}}}};\n{DEVICE}\

@@ -6,6 +6,7 @@
 pub mod bits;
 mod bus;
 pub mod cip;
+mod code_page;
 pub mod compax;
 pub mod componet;
 pub mod cyclic;

@@ -6,9 +6,11 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 use serde::de::DeserializeOwned;
 use toml::Spanned;
+
+use crate::code_page::{self, Guess};
 
 /// The largest network file or profile that is read. The largest legal network takes a twentieth of it.
 const MOST_MEBIBYTES: u64 = 1;
@@ -64,16 +66,19 @@ impl Source {
         Ok(Self::decode(path, &read_limited(path, MOST_MEBIBYTES)?))
     }
 
-    /// The same for a format that is older than Unicode: a line that is neither is taken for Windows' Latin-1.
-    pub fn read_western(path: &Path, most_mebibytes: u64) -> Result<Self, FileError> {
+    /// The same for a format that is older than Unicode. If the file is neither, its code page is guessed, and a
+    /// warning says so.
+    pub fn read_legacy(path: &Path, most_mebibytes: u64) -> Result<(Self, Option<FileError>), FileError> {
         let bytes = read_limited(path, most_mebibytes)?;
-        let (text, encoding, is_malformed) = unmarked_encoding(&bytes).decode(&bytes);
-        // Line by line, so that one stray byte does not spoil the rest of a file in UTF-8.
-        let lines = bytes.split_inclusive(|&byte| byte == b'\n');
-        let western = lines.map(|line| {
-            std::str::from_utf8(line).map_or_else(|_| WINDOWS_1252.decode_without_bom_handling(line).0, Into::into)
+        let (text, guess) = match unmarked_encoding(&bytes).decode(&bytes) {
+            (_, encoding, true) if encoding == UTF_8 => code_page::decode(&bytes),
+            (text, ..) => (text.into_owned(), None),
+        };
+        let warning = guess.map(|Guess { line, encoding }| {
+            let cause = format!("not UTF-8, so read as {}; if its text looks wrong, save it as UTF-8", encoding.name());
+            FileError::new(path, Some(line), cause)
         });
-        Ok(Self::new(path, &if is_malformed && encoding == UTF_8 { western.collect() } else { text.into_owned() }))
+        Ok((Self::new(path, &text), warning))
     }
 
     /// Decodes a file's bytes. Those of a legacy code page become U+FFFD, which is harmless in a comment.

@@ -21,7 +21,8 @@ pub struct Arguments {
 
 impl Arguments {
     pub fn run(self) -> Result<()> {
-        let eds = Eds::load(&self.file)?;
+        let (eds, warning) = Eds::load_with_warning(&self.file)?;
+        warning.inspect(|warning| console::warn(format_args!("warning: {warning}")));
         if self.json { console::print(to_json(&eds)) } else { console::print(to_text(&eds)) }
     }
 }

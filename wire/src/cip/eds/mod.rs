@@ -49,7 +49,13 @@ pub struct Eds {
 impl Eds {
     /// Reads a file.
     pub fn load(path: &Path) -> Result<Self, FileError> {
-        Self::parse(&Source::read_western(path, MOST_MEBIBYTES)?)
+        Self::load_with_warning(path).map(|(eds, _)| eds)
+    }
+
+    /// The same, with a warning if its code page had to be guessed.
+    pub fn load_with_warning(path: &Path) -> Result<(Self, Option<FileError>), FileError> {
+        let (source, warning) = Source::read_legacy(path, MOST_MEBIBYTES)?;
+        Ok((Self::parse(&source)?, warning))
     }
 
     /// Reads a file's text.
