@@ -13,16 +13,18 @@ use crate::simulation::Simulator;
 /// What became of the file: a warning if it was cut off, an error if it was wrong.
 pub struct Replay(Receiver<Result<Option<FileError>, FileError>>);
 
-/// What to play of a capture.
+/// A channel of a capture to play.
+#[derive(Clone, Copy)]
 pub struct Track {
-    pub data: usize,
-    pub clock: Option<usize>,
+    pub channel: usize,
     pub inverted: bool,
 }
 
 impl Replay {
-    pub fn start(path: &Path, Track { data, clock, inverted }: Track, simulator: &Simulator) -> Result<Self> {
-        let (mut capture, (sender, outcome)) = (Capture::open(path)?.only(&[data, clock.unwrap_or(data)]), channel());
+    pub fn start(path: &Path, data: Track, clock: Option<Track>, simulator: &Simulator) -> Result<Self> {
+        let tracks = [data, clock.unwrap_or(data)];
+        let (mut capture, (sender, outcome)) =
+            (Capture::open(path)?.only(&tracks.map(|track| track.channel)), channel());
         let pieces = std::iter::from_fn(move || {
             let ending = match capture.read() {
                 Ok(Some(changes)) => return Some(changes.to_vec()),
@@ -33,12 +35,10 @@ impl Replay {
             let _ = sender.send(ending);
             None
         });
-        simulator.replay(
-            pieces
-                .fuse()
-                .flatten()
-                .filter_map(move |change| Some((change.time, change.level? != inverted, change.channel != data))),
-        );
+        simulator.replay(pieces.fuse().flatten().filter_map(move |change| {
+            let is_clock = change.channel != data.channel;
+            Some((change.time, change.level? != tracks[usize::from(is_clock)].inverted, is_clock))
+        }));
         Ok(Self(outcome))
     }
 

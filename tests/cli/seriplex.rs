@@ -96,6 +96,25 @@ fn without_multiplexing_addresses_1_to_4_are_data_and_an_unknown_data_line_is_no
 }
 
 #[test]
+fn each_line_has_its_own_polarity_and_the_frame_after_a_fault_is_a_change() {
+    let frames = [6; 6];
+    let desk = Desk::with(&[
+        ("inverted.csv", &drawing(&frames, |_, level| (1 - level).to_string())),
+        ("fault.csv", &drawing(&frames, |frame, level| level.max(u8::from(frame == 2)).to_string())),
+    ]);
+    let told = |words: &str| -> Vec<_> {
+        let told = lines(desk.run(&format!("{words} --bus seriplex --changes --json")));
+        told.iter().map(|line| line.get("damage").unwrap_or(&line["bits"]).clone()).collect()
+    };
+    for words in
+        ["decode inverted.csv", "decode inverted.csv --channel clock,data", "capture --port replay:inverted.csv"]
+    {
+        assert_eq!(told(words)[0], "0600", "{words}");
+    }
+    assert_eq!(told("decode fault.csv"), ["0600", "data-stuck-high", "0600"]);
+}
+
+#[test]
 fn capture_hears_another_clock_source_and_the_faults_on_its_lines() {
     let desk = desk(
         &(fault("data-stuck-high", "at = '8ms'; for = '1400us'")

@@ -17,13 +17,21 @@ const MOST_PULSES: usize = 529;
 /// How to read the lines. The rate does not matter.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Tuning {
-    /// Both rest low, as behind an opto-coupler.
-    pub inverted: bool,
+    /// The clock line rests low, as behind an opto-coupler.
+    pub clock_inverted: bool,
+    /// The data line does.
+    pub data_inverted: bool,
 }
 
 impl fmt::Display for Tuning {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(if self.inverted { "the rate of its clock, inverted" } else { "the rate of its clock" })
+        let polarity = match (self.clock_inverted, self.data_inverted) {
+            (false, false) => "",
+            (true, true) => ", inverted",
+            (true, false) => ", clock inverted",
+            (false, true) => ", data inverted",
+        };
+        write!(f, "the rate of its clock{polarity}")
     }
 }
 
@@ -71,7 +79,7 @@ impl LineCode for Pair {
     const ADVISED_SAMPLES: f64 = 5.0;
 
     fn new(tuning: Tuning, time: u64, level: bool) -> Self {
-        let clock_is_low = level == tuning.inverted;
+        let clock_is_low = level == tuning.clock_inverted;
         Self {
             tuning,
             clock_is_low,
@@ -84,7 +92,7 @@ impl LineCode for Pair {
 
     fn change(&mut self, time: u64, level: bool, frames: &mut Vec<Sighting>) {
         self.wait(time, frames);
-        let is_low = level == self.tuning.inverted;
+        let is_low = level == self.tuning.clock_inverted;
         if std::mem::replace(&mut self.clock_is_low, is_low) == is_low {
             return;
         }
@@ -105,7 +113,7 @@ impl LineCode for Pair {
     }
 
     fn change_second(&mut self, _: u64, level: bool, _: &mut Vec<Sighting>) {
-        let is_low = level == self.tuning.inverted;
+        let is_low = level == self.tuning.data_inverted;
         self.data_has_fallen |= self.data_is_low.replace(is_low) == Some(false) && is_low;
     }
 

@@ -158,17 +158,22 @@ impl Narrator for Commentary {
             Style::Silent => String::new(),
         };
         // A fault or a halt concerns every node.
-        let concerned = self.nodes.iter().find(|(_, node)| channel.is_none_or(|channel| node.is_on(channel)));
-        let is_repeat = damage.is_none()
-            && std::mem::replace(&mut self.last[usize::from(channel.unwrap_or(0))], said.clone()) == said;
-        Entry {
-            kind,
-            damaged: damage.is_some() && !is_halt,
-            nodes: [concerned.map(|(index, _)| *index), None],
-            is_repeat,
-            line,
-        }
+        let concerned = self
+            .nodes
+            .iter()
+            .find(|(_, node)| channel.is_none_or(|channel| node.is_on(channel)))
+            .map(|(index, _)| *index);
+        let is_repeat = if damage.is_some() {
+            // Devices fall to their default state, so whatever follows is a change.
+            self.interrupt();
+            false
+        } else {
+            std::mem::replace(&mut self.last[usize::from(channel.unwrap_or(0))], said.clone()) == said
+        };
+        Entry { kind, damaged: damage.is_some() && !is_halt, nodes: [concerned, None], is_repeat, line }
     }
 
-    fn interrupt(&mut self) {}
+    fn interrupt(&mut self) {
+        self.last = Default::default();
+    }
 }

@@ -70,9 +70,11 @@ impl Arguments {
         let output = bus::seriplex::output(&self.view, simulated, self.rate.as_deref(), self.port.json)?;
         let found = self.port.replayed().map(|path| seriplex::survey(path, self.channel.as_deref())).transpose()?;
         let listener = softphy::seriplex::listen(self.port.connect(simulator.as_ref())?)?;
-        let track = found
-            .and_then(|it| Some(Track { data: it.second?, clock: Some(it.channel), inverted: it.tuning.inverted }));
-        self.attend(&listener, output, simulator, track)
+        let tracks = found.and_then(|found| {
+            let clock = Track { channel: found.channel, inverted: found.tuning.clock_inverted };
+            Some((Track { channel: found.second?, inverted: found.tuning.data_inverted }, Some(clock)))
+        });
+        self.attend(&listener, output, simulator, tracks)
     }
 
     fn compax(&self) -> Result<()> {
@@ -97,7 +99,7 @@ impl Arguments {
             &listener,
             output,
             simulator,
-            found.map(|it| Track { data: it.channel, clock: None, inverted: it.tuning.inverted }),
+            found.map(|it| (Track { channel: it.channel, inverted: it.tuning.inverted }, None)),
         )
     }
 
@@ -125,7 +127,7 @@ impl Arguments {
             &listener,
             output,
             simulator,
-            found.map(|found| Track { data: found.channel, clock: None, inverted: false }),
+            found.map(|found| (Track { channel: found.channel, inverted: false }, None)),
         )
     }
 
@@ -158,21 +160,22 @@ impl Arguments {
             &listener,
             output,
             simulator,
-            found.map(|found| Track { data: found.channel, clock: None, inverted: found.tuning.inverted }),
+            found.map(|found| (Track { channel: found.channel, inverted: found.tuning.inverted }, None)),
         )
     }
 
+    /// `replayed` is the data line of a logic capture, and its clock line on a bus that has one.
     fn attend<F: Packet>(
         &self,
         listener: &Listener<F>,
         output: Output<impl Narrator<Frame = F>>,
         simulator: Option<Simulator>,
-        replayed: Option<Track>,
+        replayed: Option<(Track, Option<Track>)>,
     ) -> Result<()> {
-        let (Some(path), Some(simulator), Some(track)) = (self.port.replayed(), simulator, replayed) else {
+        let (Some(path), Some(simulator), Some((data, clock))) = (self.port.replayed(), simulator, replayed) else {
             return self.listen(listener, output, || false);
         };
-        let replay = Replay::start(path, track, &simulator)?;
+        let replay = Replay::start(path, data, clock, &simulator)?;
         self.listen(listener, output, || simulator.is_replay_over())?;
         replay.finish()
     }
