@@ -108,6 +108,16 @@ impl std::fmt::Display for UsageError {
 
 impl std::error::Error for UsageError {}
 
+/// Prints a file that is CompoNet's. Scripts that pass `--bus devicenet` to every command get it too.
+fn print_componets(what: &str, text: &str, bus: Option<Bus>) -> anyhow::Result<()> {
+    match bus.unwrap_or_default() {
+        Bus::CompoNet => {}
+        Bus::DeviceNet => console::warn(format_args!("warning: DeviceNet needs no {what}; this is CompoNet's")),
+        other => return Err(session::usage(format!("{other} has no {what}"))),
+    }
+    console::print(text.trim_end())
+}
+
 fn main() -> ExitCode {
     let Call { bus, command } = Call::parse();
     let result = match command {
@@ -134,17 +144,13 @@ fn main() -> ExitCode {
         Command::Capture(arguments) => arguments.run(),
         Command::Decode(arguments) => arguments.run(bus),
         Command::Learn(arguments) => arguments.run(),
-        Command::Dissector if matches!(bus, Some(Bus::Seriplex | Bus::Compax)) => {
-            Err(session::usage("only CompoNet has a dissector"))
-        }
-        Command::Dissector => console::print(softphy_analyzer::componet::DISSECTOR.trim_end()),
+        Command::Dissector => print_componets("dissector", softphy_analyzer::componet::DISSECTOR, bus),
         #[cfg(all(unix, feature = "simulator"))]
         Command::Sim(arguments) => arguments.run(bus),
-        Command::Profile => match bus.unwrap_or_default() {
-            Bus::CompoNet | Bus::DeviceNet => console::print(softphy::componet::Profile::PROVISIONAL_TOML.trim_end()),
-            Bus::Compax => console::print(softphy::compax::Profile::PROVISIONAL_TOML.trim_end()),
-            Bus::Seriplex => Err(session::usage("Seriplex has no wire profile")),
-        },
+        Command::Profile if bus == Some(Bus::Compax) => {
+            console::print(softphy::compax::Profile::PROVISIONAL_TOML.trim_end())
+        }
+        Command::Profile => print_componets("wire profile", softphy::componet::Profile::PROVISIONAL_TOML, bus),
     };
     let Err(error) = result else { return ExitCode::SUCCESS };
     console::warn(format_args!("error: {error:#}"));

@@ -51,6 +51,25 @@ fn a_wrong_file_or_call_is_refused_before_the_port_is_opened() {
 }
 
 #[test]
+fn an_option_without_effect_and_a_guessed_code_page_get_a_warning() {
+    let desk = Desk::with(&[("can.log", "(1.000000) can0 3FF#00\n")]);
+    let latin_1: Vec<u8> = example("regulator.eds").chars().map(|c| c as u8).collect();
+    std::fs::write(desk.0.path().join("old.eds"), latin_1).unwrap();
+    desk.run("decode can.log -o can.pcapng").succeeded();
+    for (call, warning) in [
+        ("decode can.log --rate 125k", "--rate is for a logic capture"),
+        ("decode can.pcapng --channel 1", "--channel is for a logic capture"),
+        ("profile --bus devicenet", "this is CompoNet's"),
+        ("eds old.eds", "read as windows-1252"),
+    ] {
+        let finished = desk.run(call).succeeded();
+        assert!(finished.err.contains(warning) && !finished.out.is_empty(), "{call}: {}", finished.err);
+    }
+    assert!(!desk.run("decode can.log --channel can0").succeeded().err.contains("warning"));
+    desk.run("dissector --bus seriplex").assert_failed(2, "Seriplex has no dissector");
+}
+
+#[test]
 fn a_missing_port_and_a_file_that_is_no_port_each_get_their_message() {
     let desk = Desk::with(&[("notes.txt", "")]);
     desk.run("scan --port no-port").assert_failed(1, "no-port does not exist");

@@ -9,7 +9,7 @@ use softphy_analyzer::componet::stats::Stats;
 use softphy_analyzer::componet::{self, Commentary};
 use softphy_analyzer::narration::Style;
 use softphy_analyzer::recording::{Packet, holds};
-use softphy_analyzer::{Source, compax, devicenet, narration::Narrator, seriplex};
+use softphy_analyzer::{Format, Source, compax, devicenet, narration::Narrator, seriplex};
 use softphy_wire::Bus;
 use softphy_wire::compax::telegram::Telegram;
 use softphy_wire::compax::uart::{self, Ninth};
@@ -74,6 +74,7 @@ impl Arguments {
         )?;
         let chosen = bus_of(bus, [self.view.network.as_deref()])?.unwrap_or_else(|| self.bus_by_contents());
         self.refuse_foreign_options(chosen)?;
+        self.warn_of_idle_options();
         match chosen {
             Bus::CompoNet => self.componet().inspect_err(|error| {
                 if bus.is_none() && matches!(error.downcast_ref(), Some(softphy_analyzer::Error::NotHere(_))) {
@@ -106,6 +107,20 @@ impl Arguments {
             return Err(usage("--characters, --inverted and --parity are for serial lines: add --bus compax"));
         }
         self.view.refuse_foreign_options(bus)
+    }
+
+    /// They say how to turn levels into frames, and a recording or a log holds frames already.
+    fn warn_of_idle_options(&self) {
+        let Some(format) = Format::of(&self.file).ok().filter(|format| !format.is_logic()) else { return };
+        let options = [
+            ("--rate", self.rate.is_some()),
+            ("--channel", self.channel.is_some() && matches!(format, Format::Pcap | Format::Pcapng)),
+            ("--parity", self.parity.is_some()),
+            ("--inverted", self.inverted),
+        ];
+        for (option, _) in options.into_iter().filter(|(_, is_given)| *is_given) {
+            console::warn(format_args!("warning: {option} is for a logic capture, and has no effect on this file"));
+        }
     }
 
     fn seriplex(&self) -> Result<()> {
