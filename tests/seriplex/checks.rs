@@ -110,6 +110,18 @@ fn an_output_device_reports_its_cdr_error_on_input_9() {
 }
 
 #[test]
+fn outputs_do_not_start_before_input_9_has_been_read() {
+    let rig = seriplex(
+        &(seriplex_file("master-slave", "200k", "scan = [0, 1, 2, 3, 4, 5, 6, 7]")
+            + &node("valve", 32, "outputs = 8; channel = 6; cdr = true")
+            + &node("lamp", 16, "outputs = 1; initial = 1")),
+    );
+    rig.simulator.with_cable(|cable| (0..100).for_each(|_| cable.strike(2 * 9)));
+    assert!(rig.master.wait_online().unwrap_err().to_string().contains("CDR error on input 9"));
+    assert_eq!(rig.said(EventKind::Running), "");
+}
+
+#[test]
 fn an_echo_keeps_up_with_a_busy_output_and_shows_a_device_that_has_gone() {
     let nodes = node("horn", 16, "outputs = 2; echo = 24; echo_inverted = true")
         + &fault("unplug", "node = 'horn'; at = '35ms'");

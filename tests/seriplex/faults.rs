@@ -1,3 +1,4 @@
+use softphy::segment::Segment;
 use softphy::seriplex::{EventKind, Master, Mode};
 use softphy::{Error, Port};
 use softphy_sim::Simulator;
@@ -41,7 +42,7 @@ fn every_line_fault_ends_in_the_default_state(mode: &str) {
         assert_eq!(rig.output(0), 0, "{kind}");
 
         rig.until(ms(30), || {
-            let inputs = softphy::segment::Segment::latest_inputs(&rig.master);
+            let inputs = rig.master.latest_inputs();
             assert_eq!((rig.output(0), inputs.words("sensors").unwrap()), (0, &[0x81][..]), "{kind}");
             rig.simulator.now() > ms(46)
         });
@@ -89,6 +90,63 @@ fn a_frame_with_an_output_that_noise_has_changed_is_never_acted_on() {
         };
         assert_eq!(std::iter::repeat_with(step).take(40).find(|&output| output != 0x5A), Some(expected));
     }
+}
+
+fn two_channels(more: &str) -> String {
+    seriplex_file("peer-to-peer", "200k", "")
+        + &node("first", 16, "outputs = 8; channel = 0; initial = 0x11")
+        + &node("second", 16, "outputs = 8; channel = 1; initial = 0x22")
+        + &node("sensors", 24, "inputs = 8; channel = 0")
+        + more
+}
+
+#[test]
+fn no_peer_takes_the_outputs_of_another_channel_for_noise_in_the_channel_number() {
+    let rig = seriplex(&two_channels("")).online();
+    rig.until(ms(5), || [rig.output(0), rig.output(1)] == [0x11, 0x22]);
+    rig.simulator.with_cable(|cable| [1, 1].map(|pulse| cable.strike(pulse)));
+    for _ in 0..40 {
+        rig.simulator.run_for(ms(1) / 10);
+        assert_ne!(rig.output(1), 0x11);
+    }
+    rig.until(ms(5), || rig.said(EventKind::BusFault).contains("did not carry the outputs"));
+}
+
+#[test]
+fn a_channel_that_stops_coming_goes_stale_and_then_halts_the_clock() {
+    let more = table("[checks]", "read_back = false") + &table("[master]", "stop_on_error = false");
+    let rig = seriplex(&two_channels(&more)).online();
+    rig.until(ms(5), || rig.output(0) == 0x11);
+    let mut position = 0;
+    while rig.master.next_cycle(&mut position).is_some() {}
+    rig.simulator.with_cable(|cable| (0..100).for_each(|_| cable.strike(1)));
+    rig.until(ms(8), || rig.output(0) == 0);
+
+    let cycles = std::iter::from_fn(|| rig.master.next_cycle(&mut position));
+    let stale = cycles.filter(|inputs| !inputs.is_fresh("sensors").unwrap()).count();
+    assert!(stale >= 5, "{stale}");
+    assert!(rig.master.is_online().unwrap_err().to_string().contains("no good frame of channel 0 comes"));
+    assert_eq!(rig.master.status().mode, Mode::Idle);
+}
+
+#[test]
+fn a_device_that_spoils_every_frames_complement_fails_the_bus() {
+    let rig = seriplex(
+        &(seriplex_file("peer-to-peer", "200k", "") + &node("dial", 32, "inputs = 8; channel = 1; cdr = true")),
+    );
+    rig.simulator.with_cable(|cable| (0..100).for_each(|_| cable.strike(5)));
+    rig.until(ms(25), || rig.master.is_online().is_err());
+    assert!(rig.said(EventKind::BusFault).ends_with("comes: a frame's channel and its complement differed\n"));
+}
+
+#[test]
+fn outputs_that_are_asked_for_during_a_long_halt_start_after_it() {
+    let more = table("[checks]", "restart = '180ms'") + &fault("data-stuck-low", "at = '20ms'; for = '2ms'");
+    let rig = running("master-slave", &more);
+    rig.run_to(ms(25));
+    rig.master.set_mode(Mode::Run).unwrap();
+    rig.master.wait_online().unwrap();
+    rig.until(ms(5), || rig.output(0) == 0x5A);
 }
 
 #[test]

@@ -81,12 +81,15 @@ pub struct Source {
     is_last_pulse: DFF<Bit>,
     is_last_half: DFF<Bit>,
     is_past_end: DFF<Bit>,
+    /// Nobody else may pull the line low on this pulse.
+    owns_pulse: DFF<Bit>,
     is_contradicted: DFF<Bit>,
     has_flaw: DFF<Bit>,
     clock_disobeys: DFF<Bit>,
     master_slave: Signal<Local, Bit>,
     long_sync: Signal<Local, Bit>,
     reads_back: Signal<Local, Bit>,
+    owns_channel: Signal<Local, Bit>,
 }
 
 impl Logic for Source {
@@ -97,10 +100,12 @@ impl Logic for Source {
             self, clock, starting, warm, halves, pulse, position, passes, flaw, faulting, swapping, go, next_bit
         );
         dff_setup!(self, clock, is_last_pulse, is_last_half, is_past_end, is_contradicted, has_flaw, clock_disobeys);
+        dff_setup!(self, clock, owns_pulse);
         clock!(self, clock, half, halt);
         self.master_slave.next = self.timing.val().get_bit(35);
         self.long_sync.next = self.timing.val().get_bit(36);
         self.reads_back.next = self.timing.val().get_bit(37);
+        self.owns_channel.next = self.timing.val().get_bit(38);
         self.pulls_clock.next = self.clock_out.q.val();
         self.pulls_data.next = self.data_out.q.val();
         self.engaged.next = self.is_engaged.q.val();
@@ -123,6 +128,8 @@ impl Logic for Source {
         self.halt.restart.next = !self.halted.q.val() || self.clock_moved.val() || !self.armed.val();
 
         self.go.d.next = self.live.val() && self.length.val().any();
+        self.owns_pulse.d.next = (self.master_slave.val() && self.pulse.q.val().get_bit(0))
+            || (self.owns_channel.val() && self.pulse.q.val().any() && (self.pulse.q.val() < 5));
         self.tick.d.next = self.half.tick.val();
         if self.half.tick.val() {
             self.next_bit.d.next =
@@ -133,10 +140,9 @@ impl Logic for Source {
             self.is_past_end.d.next = self.index.val() >= self.length.val();
             self.has_flaw.d.next = self.flaw.q.val().any();
             self.clock_disobeys.d.next = self.clock_low.val() != self.clock_out.q.val();
-            // Anybody may pull the line low, except on a master's output pulse.
             self.is_contradicted.d.next = self.reads_back.val()
                 && (self.sample.val() != self.data_out.q.val())
-                && (self.data_out.q.val() || (self.master_slave.val() && self.pulse.q.val().get_bit(0)));
+                && (self.data_out.q.val() || self.owns_pulse.q.val());
         }
 
         self.faulting.d.next = false;

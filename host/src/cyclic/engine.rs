@@ -188,7 +188,7 @@ impl<S: Scheme> Engine<S> {
 
     fn watch_silence(&mut self, now: Duration) {
         let is_playing = self.session.image.as_ref().is_some_and(|(image, _)| !image.is_empty());
-        if !is_playing || self.panel.status.problem.is_some() {
+        if !is_playing || self.session.restart_at.is_some() || self.panel.status.problem.is_some() {
             self.panel.alive_at = now;
         } else if now > self.panel.alive_at + 2 * self.scheme.longest_cycle() + GRACE {
             self.panel.fail_bus("no cycle ends: something else keeps the line busy, or the link is too slow");

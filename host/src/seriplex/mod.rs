@@ -19,6 +19,7 @@ mod ear;
 mod image;
 mod scheme;
 mod self_test;
+mod turns;
 mod watch;
 
 pub use crate::cyclic::{Event, EventKind, Inputs, InputsOnError, Mode, NodeReport, NodeState, Policy, Status};

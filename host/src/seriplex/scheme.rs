@@ -8,8 +8,9 @@ use softphy_wire::seriplex::board::{self, BUS_ID};
 use softphy_wire::seriplex::{CDR_ALARM, CHANNEL_CHECK, Damage, Frame, Side, Sighting};
 use softphy_wire::traffic::Traffic;
 
+use super::turns::Turns;
 use super::watch::Watch;
-use super::{Network, NodeState, Operation, image};
+use super::{Network, Node, NodeState, Operation, image};
 use crate::cyclic::{Panel, Scheme};
 
 /// Devices withhold their inputs for four frames, and ignore their outputs for five (5.8.2).
@@ -18,17 +19,25 @@ const STARTING_FRAMES: usize = 6;
 pub struct Seriplex {
     network: Network,
     watches: Vec<Watch>,
+    turns: Turns,
     /// The good frames since the clock started.
     frames: usize,
     is_clocking: bool,
-    /// A CDR fault has halted the clock, until the application asks for outputs again (5.9.2.10).
+    /// A fault that only the host can see has halted the clock, until the application asks for outputs again (5.9.2.10).
     is_halted: bool,
 }
 
 impl Seriplex {
     pub fn new(network: &Network) -> Self {
         let watches = network.nodes().iter().map(Watch::new).collect();
-        Self { network: network.clone(), watches, frames: 0, is_clocking: false, is_halted: false }
+        Self {
+            network: network.clone(),
+            watches,
+            turns: Turns::default(),
+            frames: 0,
+            is_clocking: false,
+            is_halted: false,
+        }
     }
 
     /// Why a frame that the devices have accepted cannot be read.
@@ -47,12 +56,46 @@ impl Seriplex {
         }
     }
 
+    /// Takes a frame that has passed the board's tests.
     fn take_frame(&mut self, time: Duration, frame: &Frame, panel: &mut Panel<Sighting>) {
+        let flaw = self.flaw(frame);
+        if let Some(flaw) = flaw {
+            self.watches.iter_mut().for_each(Watch::interrupt);
+            self.turns.take(None);
+            panel.count_damage(flaw);
+        } else {
+            self.frames = self.frames.saturating_add(1);
+            if self.frames <= STARTING_FRAMES {
+                self.turns = Turns::default();
+                return;
+            }
+            self.turns.take(Some(if self.network.is_multiplexed() {
+                frame.channel(self.network.operation())
+            } else {
+                0
+            }));
+            self.read_nodes(time, frame, panel);
+        }
+        if let Some(channel) = self.turns.overdue(&self.network) {
+            let missing = if self.network.is_multiplexed() { format!(" of channel {channel}") } else { String::new() };
+            let cause = flaw.unwrap_or("a device may be sending at addresses 1 to 4 (5.6.4)");
+            panel.fail_bus(&format!("no good frame{missing} comes: {cause}"));
+            self.halt("a lack of good frames has halted the clock", panel);
+        }
+    }
+
+    fn halt(&mut self, reason: &str, panel: &mut Panel<Sighting>) {
+        self.is_halted = true;
+        panel.halt_outputs(reason);
+    }
+
+    fn read_nodes(&mut self, time: Duration, frame: &Frame, panel: &mut Panel<Sighting>) {
         let (operation, checks) = (self.network.operation(), self.network.checks());
         // The first frames had no check bytes, and a device says so until its channel comes round again.
-        let has_alarm = self.network.has_cdr_alarm()
-            && self.frames > STARTING_FRAMES + self.network.scan().len()
-            && frame.word(operation, Side::Input, CDR_ALARM) != 0;
+        let heeds_alarm = self.frames > STARTING_FRAMES + self.network.scan().len();
+        let has_alarm =
+            heeds_alarm && self.network.has_cdr_alarm() && frame.word(operation, Side::Input, CDR_ALARM) != 0;
+        let can_alarm = |node: &Node| node.cdr && node.outputs > 0;
         let (channel, mut halts) = (frame.channel(operation), false);
         let nodes = self.network.nodes().iter().zip(&mut self.watches).enumerate();
         for (member, (node, watch)) in nodes.filter(|(_, (node, _))| node.is_on(channel) || (has_alarm && node.cdr)) {
@@ -65,21 +108,24 @@ impl Seriplex {
             if watch.cdr_errors > checks.ride_through.into() {
                 panel.fail(member, "its inputs fail their CDR check: it may be absent, or have no CDR (5.9.2.10)");
                 halts |= checks.halt_on_input_cdr;
-            } else if has_alarm && node.cdr && node.outputs > 0 {
+            } else if has_alarm && can_alarm(node) {
                 panel.fail(member, "it or another output device reports a CDR error on input 9 (5.9.1.3)");
                 halts |= checks.halt_on_output_cdr;
             } else if let Some(point) = watch.wrong_echo(node) {
                 panel.fail(member, &format!("the echo of its output {point} is wrong: it may be absent (5.8.6.3)"));
-            } else if watch.is_proved(node) {
+            } else if watch.is_proved(node) && (heeds_alarm || !can_alarm(node)) {
                 panel.join(member);
             }
         }
-        let is_fresh = |member: usize| self.watches[member].is_fresh && panel.nodes[member].state == NodeState::Online;
+        let is_fresh = |member: usize| {
+            self.watches[member].is_fresh
+                && panel.nodes[member].state == NodeState::Online
+                && self.network.nodes()[member].channel.is_none_or(|own| self.turns.is_recent(own, &self.network))
+        };
         let fresh: Vec<_> = (0..self.watches.len()).filter(|&member| is_fresh(member)).collect();
         panel.publish(time, fresh.into_iter().map(|member| (member, &self.watches[member].inputs[..])));
         if halts {
-            self.is_halted = true;
-            panel.halt_outputs("a CDR fault has halted the clock");
+            self.halt("a CDR fault has halted the clock", panel);
         }
     }
 }
@@ -98,7 +144,9 @@ impl Scheme for Seriplex {
     }
 
     fn timing(&self) -> u64 {
+        let owns_channel = self.network.operation() == Operation::PeerToPeer && self.network.is_multiplexed();
         board::timing(self.network.clock(), self.network.checks().read_back)
+            | if owns_channel { board::OWNS_CHANNEL } else { 0 }
     }
 
     fn longest_cycle(&self) -> Duration {
@@ -131,13 +179,9 @@ impl Scheme for Seriplex {
             }
             _ if !is_own => {}
             None | Some(Damage::Length) => {
-                (self.is_clocking, panel.alive_at, panel.status.problem) = (true, time, None);
-                if let Some(flaw) = self.flaw(&sighting.frame) {
-                    self.watches.iter_mut().for_each(Watch::interrupt);
-                    return panel.count_damage(flaw);
-                }
-                self.frames = self.frames.saturating_add(1);
-                if self.frames > STARTING_FRAMES && !self.is_halted {
+                (self.is_clocking, panel.alive_at) = (true, time);
+                if !self.is_halted {
+                    panel.status.problem = None;
                     self.take_frame(sighting.time, &sighting.frame, panel);
                 }
             }
@@ -158,11 +202,13 @@ impl Scheme for Seriplex {
     fn interrupt(&mut self) {
         // The record of its halt may be among those that are lost.
         self.is_clocking = false;
+        self.turns = Turns::default();
         self.watches.iter_mut().for_each(Watch::interrupt);
     }
 
     fn restart(&mut self) {
-        (self.frames, self.watches) = (0, self.network.nodes().iter().map(Watch::new).collect());
+        (self.frames, self.turns) = (0, Turns::default());
+        self.watches = self.network.nodes().iter().map(Watch::new).collect();
     }
 
     fn forgive(&mut self) {

@@ -25,6 +25,9 @@ pub fn timing(clock: Clock, read_back: bool) -> u64 {
     high | (period - high) << 13 | u64::from(clock.pulses() - 1) << 26 | flags
 }
 
+/// To be added to [`timing`] on a multiplexed bus of peers, where pulses 1 to 4 are the clock source's alone (5.6.4).
+pub const OWNS_CHANNEL: u64 = 1 << 38;
+
 /// The frame in `record`, whose timestamp is `time`, and whether the board was its clock source.
 pub fn heard(record: &Record, time: Duration) -> Option<(Sighting, bool)> {
     let FrameRecord { bits, verdict, is_own } = record.frame()?;
