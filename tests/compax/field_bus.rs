@@ -105,6 +105,22 @@ fn a_drive_that_is_lost_stops_the_others_unless_the_file_says_otherwise() {
 }
 
 #[test]
+fn spikes_in_a_silent_drives_turn_do_not_keep_the_others_from_their_stop() {
+    let rig = jogging(&fault("unplug", "node = 'd2'; at = '35ms'; for = '35ms'"));
+    rig.simulator.with_drives(|drives| (35..75).for_each(|time| drives.spike(ms(time))));
+    rig.run_to(ms(69));
+    assert_eq!(rig.orders(0), STOP);
+    assert!(rig.said(EventKind::NodeFailed).starts_with("d2 (drive 4): it does not answer"));
+}
+
+#[test]
+fn a_stop_straight_after_the_start_still_reaches_every_drive() {
+    let rig = field_bus(&(field_bus_file(345_600, 3) + &table("[master]", "manual_start = true")));
+    rig.master.stop().unwrap();
+    assert_eq!([0, 1, 2].map(|drive| rig.orders(drive)), [STOP; 3]);
+}
+
+#[test]
 fn outputs_do_not_start_while_a_drive_is_missing_or_two_share_an_address() {
     let file = field_bus_file(345_600, 2).replace("address = 1\n", "address = 1\ninitial = [2, 0, 255]\n");
     let twin = node("twin", 4, "sim.position = 77; sim.delay = '50us'");

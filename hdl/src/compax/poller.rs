@@ -85,19 +85,20 @@ impl Logic for Poller {
 
         self.tick.d.next = self.uart.tick.val();
         if self.uart.tick.val() {
-            self.is_quiet.d.next = self.silence.q.val().get_bits::<11>(1).any();
+            self.is_quiet.d.next = self.silence.q.val().get_bits::<11>(1).any() && !self.hearing.val();
             self.has_timed_out.d.next =
                 self.silence.q.val() >= bit_cast::<12, 11>(self.timing.val().get_bits::<11>(13));
             self.is_due.d.next = self.age.q.val() >= bit_cast::<17, 16>(self.timing.val().get_bits::<16>(24));
             self.has_more.d.next = self.entry.q.val() < self.length.val();
-            if !self.silence.q.val().get_bit(11) {
+            if !self.silence.q.val().get_bit(11) && !self.hearing.val() {
                 self.silence.d.next = self.silence.q.val() + 1;
             }
             if !self.age.q.val().get_bit(16) {
                 self.age.d.next = self.age.q.val() + 1;
             }
         }
-        if self.hearing.val() || self.enabled.q.val() {
+        // A false start only pauses the count. Otherwise spikes would keep every drive after a silent one from its STOP.
+        if self.character.val() || self.enabled.q.val() {
             self.silence.d.next = 0.into();
         }
 

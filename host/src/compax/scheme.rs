@@ -226,7 +226,8 @@ impl Scheme for FieldBus {
             .nodes()
             .iter()
             .zip(&self.drives)
-            .filter(|(_, drive)| drive.may_run)
+            // Another program may have left it running.
+            .filter(|(_, drive)| drive.may_run || !drive.was_told_to_stop)
             .map(|(node, _)| node.to_string())
             .collect()
     }

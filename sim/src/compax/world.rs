@@ -20,6 +20,7 @@ use crate::{Picos, Violation};
 /// How long a drive takes to answer. On the field bus, this is most of the 100 µs that 9.2 allows master and drive.
 const FIELD_BUS_DELAY: Duration = Duration::from_micros(85);
 const STANDARD_DELAY: Duration = Duration::from_millis(2);
+const SPIKE: Picos = Picos::from_ns(100.0);
 const KEPT_BYTES: usize = 1 << 16;
 
 struct Drive {
@@ -40,6 +41,8 @@ pub struct Drives {
     receiver: Receiver,
     /// What is to go onto the line: when, the bytes, and whether the first is an address.
     outgoing: Vec<(Picos, Vec<u8>, bool)>,
+    /// When a test wants noise to pull the line low for a moment.
+    spikes: Vec<Picos>,
     /// When the newest replies are on the line.
     talking: (Picos, Picos),
     /// Until when a drive has said XOFF.
@@ -70,6 +73,7 @@ impl Drives {
             network,
             is_rs232,
             outgoing: Vec::new(),
+            spikes: Vec::new(),
             talking: Default::default(),
             busy: Default::default(),
             other_master: None,
@@ -84,6 +88,11 @@ impl Drives {
     /// Gives a field bus a master of its own, which sends each drive's `initial` outputs.
     pub fn add_other_master(&mut self) {
         self.other_master = (self.network.is_field_bus() && !self.drives.is_empty()).then_some((0, Picos(0)));
+    }
+
+    /// Has noise pull the line low at `time`, too briefly for a start bit. A driver that is on overrules it.
+    pub fn spike(&mut self, time: Duration) {
+        self.spikes.push(time.into());
     }
 
     /// The drive with this index.
@@ -209,6 +218,7 @@ impl World for Drives {
         if let Some((turn, start)) = self.other_master.filter(|(_, start)| *start <= now) {
             self.take_other_turn(turn, start.max(now));
         }
+        self.spikes.drain(..).for_each(|at| line.drive([(at, false)], at + SPIKE));
         let format = self.network.format();
         for (start, bytes, is_request) in std::mem::take(&mut self.outgoing) {
             let levels =
