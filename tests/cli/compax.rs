@@ -74,6 +74,16 @@ fn send_and_scan_work_through_a_serial_port() {
 }
 
 #[test]
+fn a_scan_on_rs232_finds_one_drive_although_it_refuses_every_address() {
+    let plant = "bus = 'compax'\nprotocol = 'standard'\nrate = 9600\nsim_adapter.rs232 = true\n[[node]]\nname = 'a'\naddress = 1";
+    let found = Desk::with(&[("one.toml", plant)]).run("compax scan --port sim:one.toml --json").succeeded().json();
+    assert_eq!(
+        found["nodes"],
+        json!([{ "address": null, "name": null, "reply": "S001:      +0.00 mm", "problem": null }])
+    );
+}
+
+#[test]
 fn a_run_on_the_gateware_is_read_alike_by_sigrok_the_decoder_and_a_replay() {
     let desk = desk();
     let run = desk

@@ -157,6 +157,13 @@ fn a_late_reply_does_not_acknowledge_the_next_command() {
     let mut line = Line::new(32, "sim.delay = '300ms'", "");
     assert!(line.send(25, "POSA1").is_err());
     assert!(matches!(line.send(3, "POSA1"), Err(Error::NoResponse { .. })));
+
+    // Nor that of the next program.
+    let simulator = plant(32, "sim.delay = '300ms'", "");
+    for address in [25, 3] {
+        let result = Line::on(simulator.clone(), &Settings::default().p196(32)).send(address, "POSA1");
+        assert!(matches!(result, Err(Error::NoResponse { .. })), "{address}: {result:?}");
+    }
 }
 
 #[test]
@@ -276,7 +283,8 @@ impl Write for Script {
 #[test]
 fn what_is_not_this_drives_reply_to_this_request_is_no_success() {
     let cases = [
-        (None, 12, "POSA7500", &b"12POA7500\r"[..], "it has data"),
+        (None, 12, "POSA7500", &b"12POA7500\r"[..], "heard the request differently"),
+        (None, 12, "POSA7500", b"12S001: +1\r", "it has data"),
         (None, 12, "POSA7500", b"7S001: +1\r", "an address that was not expected"),
         (None, 12, "POSA7500", b"7\r", "no good reply"),
         (Some(32), 12, "POSA7500", b"12E72\r", "an address that was not expected"),
@@ -291,6 +299,36 @@ fn what_is_not_this_drives_reply_to_this_request_is_no_success() {
         let result = client.send(Some(address), &Request::new(command));
         assert!(result.as_ref().is_err_and(|error| error.to_string().contains(cause)), "{reply:?}: {result:?}");
     }
+}
+
+#[test]
+fn an_echo_that_has_lost_its_address_is_no_drive() {
+    let script = Script(std::sync::Arc::new((false, &b"S1\r"[..]).into()));
+    let found = Client::simulated(script, &Settings::default()).unwrap().probe(Some(1));
+    assert!(matches!(found, Err(Error::NoResponse { .. })), "{found:?}");
+}
+
+#[test]
+fn without_p196_an_error_that_follows_the_drives_echo_is_not_lost() {
+    let drive: fn(&mut Simulator, &[u8]) = |port, bytes| {
+        port.write_all(bytes).unwrap();
+        if bytes.contains(&b'?') {
+            port.run_for(ms(25));
+            port.write_all(b"12NONSENSE\r").unwrap();
+        }
+    };
+    let mut client = Client::simulated(Spoiler(plant(96, "", ""), drive), &Settings::default()).unwrap();
+    let result = client.send(Some(12), &Request::new("POSA1?"));
+    assert!(matches!(result, Err(Error::DriveError { number: 60, .. })), "{result:?}");
+}
+
+#[test]
+fn without_p196_the_handshake_is_taken_to_be_on() {
+    let mut line = Line::on(plant(97, "sim.busy = '100ms'", ""), &Settings::default());
+    ["POSA1", "POSA2"].into_iter().for_each(|command| assert_eq!(line.send(25, command).unwrap(), ""));
+    let refused = line.client.send(Some(25), &Request::new("POSA17").binary());
+    assert!(matches!(&refused, Err(Error::Invalid(cause)) if cause.contains("software handshake")), "{refused:?}");
+    assert_eq!(line.done(2), ["POSA1", "POSA2"]);
 }
 
 #[test]

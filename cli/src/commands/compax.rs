@@ -9,7 +9,7 @@ use softphy::Error;
 use softphy::compax::{Client, Network, Request, Settings};
 use softphy_wire::Bus;
 use softphy_wire::cip::hex;
-use softphy_wire::compax::standard::{BAUDS, BROADCAST};
+use softphy_wire::compax::standard::{BAUDS, BROADCAST, P196};
 use softphy_wire::compax::uart;
 use softphy_wire::text::Printable;
 
@@ -141,7 +141,7 @@ impl Send {
         let plain = if self.execute { Request::execute() } else { Request::new(&self.command.join(" ")) };
         let request =
             options.into_iter().filter(|(is_set, _)| *is_set).fold(plain, |request, (_, option)| option(request));
-        let telegram = request.telegram(address, settings.check()?.1.unwrap_or_default()).map_err(usage)?;
+        let telegram = request.telegram(address, settings.check()?.1.unwrap_or(P196::ASSUMED)).map_err(usage)?;
 
         let (mut client, simulator) = self.line.connect(&settings)?;
         let result = client.send(address, &request);
@@ -266,6 +266,8 @@ fn search(client: &mut Client) -> Result<Vec<Finding>> {
         }
         line.show(format_args!("address {}, {} found", address.unwrap_or(0), found.len()));
         match client.probe(address) {
+            // That drive has been refusing each address as an unknown command.
+            Ok(Some(position)) if address.is_none() => found = vec![(None, Ok(position))],
             Ok(position) => found.extend(position.map(|position| (address, Ok(position)))),
             Err(error @ (Error::NoResponse { .. } | Error::DriveError { .. })) => {
                 found.push((address, Err(error.to_string())))

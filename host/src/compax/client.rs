@@ -83,7 +83,7 @@ impl Client {
     /// Only a request that reads a status value or a parameter is tried again. **After an error, any other may or may not
     /// have been carried out**, unless that is [`Error::Invalid`], or the drive has answered E70 to E73.
     pub fn send(&mut self, address: Option<u8>, request: &Request) -> Result<String, Error> {
-        request.telegram(address, self.mode.unwrap_or_default()).map_err(Error::Invalid)?;
+        request.telegram(address, self.mode.unwrap_or(P196::ASSUMED)).map_err(Error::Invalid)?;
         if request.wants_echo() && self.adapter_echoes.is_none() {
             // The drive's echo could look just like the adapter's, and the question that tells them apart replaces the buffer.
             if request.text() == Request::execute().text() {
@@ -135,13 +135,13 @@ impl Client {
     }
 
     fn exchange(&mut self, address: Option<u8>, request: &Request) -> Result<String, Miss> {
-        let telegram = request.telegram(address, self.mode.unwrap_or_default()).map_err(Error::Invalid)?;
+        let telegram = request.telegram(address, self.mode.unwrap_or(P196::ASSUMED)).map_err(Error::Invalid)?;
         self.await_free_line()?;
         self.port.writer.write_all(&telegram).map_err(|error| self.failure(error.to_string()))?;
         self.owes_reply = true;
         let (sent_at, expects_reply) = (self.now + self.format.time(telegram.len()), request.expects_reply(address));
         let deadline = sent_at + if expects_reply { self.timeout } else { LATENCY };
-        let is_echoed = self.skip_echo(&telegram, deadline)?;
+        let is_echoed = self.skip_echo(&telegram, request.wants_echo(), deadline)?;
         let mut text = if expects_reply { self.await_reply(address, &telegram, deadline)? } else { String::new() };
         if standard::error_number(&text).is_none() {
             reply::check_subject(request, &text).map_err(Miss::Damage)?;
@@ -187,7 +187,7 @@ impl Client {
     }
 
     /// Returns whether the adapter has echoed the telegram.
-    fn skip_echo(&mut self, telegram: &[u8], deadline: Duration) -> Result<bool, Miss> {
+    fn skip_echo(&mut self, telegram: &[u8], drive_echoes: bool, deadline: Duration) -> Result<bool, Miss> {
         while self.now < deadline && self.received.len() < telegram.len() && telegram.starts_with(&self.received) {
             self.read()?;
             if self.mode.is_none_or(P196::has_handshake) {
@@ -195,7 +195,8 @@ impl Client {
             }
         }
         match (self.adapter_echoes, self.received.starts_with(telegram)) {
-            (Some(false), _) | (None, false) => Ok(false),
+            (Some(false), true) if drive_echoes => Ok(false),
+            (Some(false) | None, false) => Ok(false),
             (Some(true), false) => Err(Miss::Damage(GARBLED)),
             (_, true) => {
                 self.received.drain(..telegram.len());
@@ -214,7 +215,7 @@ impl Client {
             }
             let (text, length) = match reply::read(&self.received, address, self.mode) {
                 Reading::Whole(text, length) => (text, length),
-                Reading::Perhaps(text) if self.now >= heard_at + pause => (text, counted),
+                Reading::Perhaps(text, length) if self.now >= heard_at + pause => (text, length),
                 Reading::Damaged(damage) => return Err(Miss::Damage(damage)),
                 Reading::Incomplete if self.now >= deadline && counted == 0 => return Err(Miss::Silence),
                 Reading::Incomplete if self.now >= deadline => {
@@ -228,7 +229,7 @@ impl Client {
             };
             if self.adapter_echoes.is_none()
                 && standard::error_number(&text).is_none()
-                && reply::resembles(telegram, &self.received)
+                && (reply::resembles(telegram, &self.received) || reply::is_remnant(telegram, &text))
             {
                 return Err(Miss::Damage(GARBLED));
             }
@@ -241,7 +242,7 @@ impl Client {
 
     fn discard(&mut self, count: usize) {
         let last_word = self.received.drain(..count).rfind(|byte| [XON, XOFF].contains(byte));
-        if let Some(byte) = last_word.filter(|_| self.mode.is_some_and(P196::has_handshake)) {
+        if let Some(byte) = last_word.filter(|_| self.mode.is_none_or(P196::has_handshake)) {
             self.is_held_up = byte == XOFF;
         }
     }
@@ -266,9 +267,9 @@ impl Client {
 }
 
 impl Drop for Client {
-    /// The next program on this line cannot know of an XOFF.
+    /// The next program on this line cannot know of an XOFF, and would take a late reply for its own.
     fn drop(&mut self) {
-        if self.is_held_up {
+        if self.is_held_up || self.owes_reply {
             let _ = self.await_free_line();
         }
     }

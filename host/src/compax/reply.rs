@@ -10,7 +10,7 @@ use super::Request;
 pub enum Reading {
     Incomplete,
     /// Whole, unless more follows at once. Only with an unknown P196.
-    Perhaps(String),
+    Perhaps(String, usize),
     /// Its text, and how many bytes it took.
     Whole(String, usize),
     Damaged(&'static str),
@@ -33,7 +33,7 @@ pub fn read(bytes: &[u8], address: Option<u8>, mode: Option<P196>) -> Reading {
         Some(&check) if check != standard::bcc(&body) => return Reading::Damaged("its BCC is wrong"),
         _ => {}
     }
-    // A port delivers a character with a parity or framing error as zero.
+    // With parity, a port delivers a damaged character as zero.
     if !body.iter().all(|byte| matches!(byte, b' '..=b'~' | b'\r' | b'\n')) {
         return Reading::Damaged(
             "it is not text: check the baud rate and P196, and that no two drives have this address",
@@ -52,17 +52,20 @@ pub fn read(bytes: &[u8], address: Option<u8>, mode: Option<P196>) -> Reading {
         return Reading::Damaged("it begins with an address that was not expected: check the address and P196");
     }
     let text = text.trim().to_owned();
-    if is_sure {
-        Reading::Whole(text, length + end.len() + usize::from(known.has_bcc()))
-    } else {
-        Reading::Perhaps(text)
-    }
+    let length = length + end.len() + usize::from(known.has_bcc());
+    if is_sure { Reading::Whole(text, length) } else { Reading::Perhaps(text, length) }
 }
 
 /// Whether `received` begins with what could be a damaged echo of `telegram`.
 pub fn resembles(telegram: &[u8], received: &[u8]) -> bool {
     let [sent, heard] = [telegram, received].map(|bytes| bytes.iter().position(|&byte| byte == standard::CR));
     sent == heard && telegram.iter().zip(received).filter(|(sent, heard)| sent != heard).count() <= 2
+}
+
+/// Whether a reply's `text` could be what is left of an echo of `telegram` that has lost characters.
+pub fn is_remnant(telegram: &[u8], text: &str) -> bool {
+    let mut sent = telegram.iter();
+    !text.is_empty() && text.bytes().all(|heard| sent.any(|&byte| byte == heard))
 }
 
 /// Fails if the reply is plainly one to another request.

@@ -33,10 +33,11 @@ impl Adapter {
         }
     }
 
-    /// As a serial driver does, it gives zero for a character with an error.
+    /// As a serial driver does, it gives zero for a character with an error, but only if it checks parity at all.
     fn deliver(&mut self, character: Option<Character>) {
+        let is_marked = |character: Character| self.format.ninth != Ninth::Nothing && character.flaws.name().is_some();
         let real = character.filter(|character| !character.flaws.false_start);
-        self.received.extend(real.map(|character| if character.flaws.name().is_some() { 0 } else { character.byte }));
+        self.received.extend(real.map(|character| if is_marked(character) { 0 } else { character.byte }));
     }
 }
 

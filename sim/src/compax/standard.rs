@@ -81,8 +81,13 @@ impl Interface {
         self.has_parity_error = false;
     }
 
+    /// On RS-232 they are part of the command, which it then does not know.
     fn digits(&self) -> usize {
-        self.telegram.iter().take(2).take_while(|byte| byte.is_ascii_digit()).count()
+        self.telegram
+            .iter()
+            .take(if self.address.is_some() { 2 } else { 0 })
+            .take_while(|byte| byte.is_ascii_digit())
+            .count()
     }
 
     fn addressee(&self) -> Option<u8> {

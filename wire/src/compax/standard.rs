@@ -30,6 +30,9 @@ impl P196 {
     /// The value that selects the field bus (9.4).
     pub const FIELD_BUS: u8 = 164;
 
+    /// What a request is made for while the mode is unknown: the handshake may be on.
+    pub const ASSUMED: Self = Self(0x01);
+
     /// Fails if bit 7 is set, which has no function in the standard protocol.
     pub fn new(value: u8) -> Result<Self, String> {
         match value {
@@ -176,7 +179,8 @@ impl Request {
         body.extend([CR].into_iter().chain(check));
         match body.len() {
             _ if body.iter().any(stops_flow) => Err(format!(
-                "`{self}` in binary holds a byte that the software handshake would take for its own: send it as text"
+                "`{self}` in binary holds a byte that a software handshake would take for its own: send it as text, \
+                 or give a P196 without bit 0 if the drive has none"
             )),
             ..=LONGEST_TELEGRAM => Ok(body),
             length => {
