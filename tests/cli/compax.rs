@@ -44,6 +44,16 @@ fn wave(format: Format, telegrams: &[&[u8]], side: Option<usize>) -> Wave {
     Wave((0..).step_by(2).map(|halves| format.picoseconds(halves)).zip(levels.chain([true; 20])).collect())
 }
 
+/// Requests and replies in turn: on one pair in `one.vcd`, and as on RS-232 in `two.csv`.
+fn captured(format: Format, telegrams: &[&[u8]]) -> Desk {
+    let [both, tx, rx] = [None, Some(0), Some(1)].map(|side| wave(format, telegrams, side));
+    let row = |(&(time, tx), &(_, rx)): (&(u64, bool), &(u64, bool))| {
+        format!("{:.9},{},{}\n", time as f64 / 1e12, u8::from(!tx), u8::from(!rx))
+    };
+    let csv = "Time [s],tx,rx\n".to_owned() + &tx.0.iter().zip(&rx.0).map(row).collect::<String>();
+    Desk::with(&[("one.vcd", &both.vcd(&["bus"])), ("two.csv", &csv)])
+}
+
 #[test]
 fn send_and_scan_work_through_a_serial_port() {
     let desk = desk();
@@ -147,18 +157,28 @@ fn decode_finds_how_the_standard_protocol_is_set_on_one_channel_or_two() {
         ),
     ];
     for (baud, ninth, telegrams, description) in ways {
-        let [both, tx, rx] = [None, Some(0), Some(1)].map(|side| wave(Format { baud, ninth }, &telegrams, side));
-        let row = |(&(time, tx), &(_, rx)): (&(u64, bool), &(u64, bool))| {
-            format!("{:.9},{},{}\n", time as f64 / 1e12, u8::from(!tx), u8::from(!rx))
-        };
-        let csv = "Time [s],tx,rx\n".to_owned() + &tx.0.iter().zip(&rx.0).map(row).collect::<String>();
-        let desk = Desk::with(&[("one.vcd", &both.vcd(&["bus"])), ("two.csv", &csv)]);
+        let desk = captured(Format { baud, ninth }, &telegrams);
         assert!(desk.run("decode two.csv --bus compax -o two.pcapng").succeeded().err.contains(description));
         for file in ["one.vcd --bus compax", "two.csv --bus compax --channel tx,rx", "two.pcapng"] {
             let said = desk.run(&format!("decode {file}")).succeeded().out;
             assert_eq!(said.lines().map(|line| &line[16..]).collect::<Vec<_>>(), expected, "{file}");
         }
     }
+}
+
+#[test]
+fn decode_finds_a_bcc_that_is_once_wrong_and_a_channel_with_only_bare_acknowledgements() {
+    let told = |telegrams: &[&[u8]], file: &str| -> Vec<_> {
+        let desk = captured(Format { baud: 9600, ninth: Ninth::Nothing }, telegrams);
+        let told = lines(desk.run(&format!("decode {file} --bus compax --json")));
+        told.iter().map(|line| line.get("damage").unwrap_or(&line["type"]).clone()).collect()
+    };
+    let reply = b"7S001:   +1230.50 mm\ro";
+    for file in ["one.vcd", "two.csv"] {
+        let said = told(&[b"7S1\rU", reply, b"7S1\rU", reply, b"7S1\rV", reply], file);
+        assert_eq!(said[..5], ["REQUEST", "REPLY", "REQUEST", "REPLY", "wrong BCC"], "{file}");
+    }
+    assert_eq!(told(&[b"7POSA1\r", b"\r", b"7POSA2\r", b"\r"], "two.csv"), ["REQUEST", "REPLY", "REQUEST", "REPLY"]);
 }
 
 #[test]

@@ -91,6 +91,11 @@ impl LineCode for Serial {
         (is_character || frame.body().is_ok_and(is_telling)).then_some(tried)
     }
 
+    /// A telegram with a BCC is also a good one without, even if that BCC is wrong.
+    fn weight(tuning: Tuning) -> u64 {
+        if tuning.framing == Framing::StandardWithBcc { 2 } else { 1 }
+    }
+
     fn is_damaged(frame: &Telegram) -> bool {
         frame.body().is_err()
     }

@@ -48,7 +48,6 @@ pub fn survey(path: &Path, channels: Option<&str>, known: Known) -> Result<Found
     let formats = bauds
         .into_iter()
         .flat_map(|baud| [Ninth::Nothing, Ninth::Even, Ninth::Odd].map(|ninth| uart::Format { baud, ninth }));
-    // A telegram with a BCC is also a good one without, so those go first and win a tie.
     let standard =
         formats.flat_map(|format| [Framing::StandardWithBcc, Framing::Standard].map(|framing| (format, framing)));
     let ways = field_bus::formats().map(|format| (format, Framing::FieldBus)).into_iter().chain(standard);

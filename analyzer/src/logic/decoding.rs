@@ -44,6 +44,11 @@ pub trait LineCode: Sized {
     /// The tuning under which the frame is good, if any. It was decoded with `tried`.
     fn good_under(frame: &Self::Frame, tried: Self::Tuning) -> Option<Self::Tuning>;
 
+    /// How much each good frame speaks for `tuning`, against others under which it is good too.
+    fn weight(_tuning: Self::Tuning) -> u64 {
+        1
+    }
+
     /// Whether the decoder rejected the frame.
     fn is_damaged(frame: &Self::Frame) -> bool;
 

@@ -47,8 +47,10 @@ pub fn survey_pair<L: LineCode>(
 
 struct Trial<L: LineCode> {
     decoders: Vec<L>,
-    /// The good frames for each tuning that has had any.
+    /// The weight of the good frames for each tuning that has had any.
     scores: Vec<(L::Tuning, u64)>,
+    /// For each tuning that is tried, its undamaged frames less its damaged ones.
+    balances: Vec<i64>,
     edges: u64,
     grid: Grid,
 }
@@ -62,25 +64,26 @@ impl<L: LineCode> Trial<L> {
             Some(level) => {
                 self.edges += 1;
                 self.grid.edge(time);
-                for (decoder, &tried) in self.decoders.iter_mut().zip(tunings) {
+                for ((decoder, &tried), balance) in self.decoders.iter_mut().zip(tunings).zip(&mut self.balances) {
                     decoder.change(time, level, frames);
-                    Self::score(&mut self.scores, frames, tried);
+                    Self::score(&mut self.scores, balance, frames, tried);
                 }
             }
             None => {
-                for (decoder, &tried) in self.decoders.drain(..).zip(tunings) {
+                for ((decoder, &tried), balance) in self.decoders.drain(..).zip(tunings).zip(&mut self.balances) {
                     decoder.finish(time, frames);
-                    Self::score(&mut self.scores, frames, tried);
+                    Self::score(&mut self.scores, balance, frames, tried);
                 }
             }
         }
     }
 
-    fn score(scores: &mut Vec<(L::Tuning, u64)>, frames: &mut Vec<L::Frame>, tried: L::Tuning) {
+    fn score(scores: &mut Vec<(L::Tuning, u64)>, balance: &mut i64, frames: &mut Vec<L::Frame>, tried: L::Tuning) {
+        *balance += frames.iter().map(|frame| if L::is_damaged(frame) { -1 } else { 1 }).sum::<i64>();
         for tuning in frames.drain(..).filter_map(|frame| L::good_under(&frame, tried)) {
             match scores.iter_mut().find(|(other, _)| *other == tuning) {
-                Some((_, score)) => *score += 1,
-                None => scores.push((tuning, 1)),
+                Some((_, score)) => *score += L::weight(tuning),
+                None => scores.push((tuning, L::weight(tuning))),
             }
         }
     }
@@ -101,7 +104,13 @@ pub fn survey<L: LineCode>(
     let all = (0..capture.facts().channels.len()).collect();
     let channels: Vec<usize> = channel.map(|name| capture.channel(name)).transpose()?.map_or(all, |index| vec![index]);
     capture = capture.only(&channels);
-    let blank = |_| Trial::<L> { decoders: Vec::new(), scores: Vec::new(), edges: 0, grid: Grid::default() };
+    let blank = |_| Trial::<L> {
+        decoders: Vec::new(),
+        scores: Vec::new(),
+        balances: vec![0; tunings.len()],
+        edges: 0,
+        grid: Grid::default(),
+    };
     let (mut trials, mut frames): (Vec<_>, _) = (capture.facts().channels.iter().map(blank).collect(), Vec::new());
     while trials.iter().filter_map(Trial::best).all(|(_, score)| score < CONVINCING)
         && let Some(changes) = capture.read()?
@@ -120,8 +129,13 @@ pub fn survey<L: LineCode>(
         tuning,
         sample_rate: facts.sample_rate.or(trials[channel].grid.sample_rate()),
     };
+    // Bare acknowledgements are too short to show a bus by themselves.
+    let partner = |(carrier, tuning): (usize, L::Tuning)| {
+        let tried = tunings.iter().position(|&tried| tried == tuning).filter(|_| L::MAY_SPLIT)?;
+        channels.iter().copied().find(|&channel| channel != carrier && trials[channel].balances[tried] > 0)
+    };
     match carriers[..] {
-        [only] => Ok(found(only, None)),
+        [only] => Ok(found(only, partner(only))),
         [first, (second, tuning)] if L::MAY_SPLIT && tuning == first.1 => Ok(found(first, Some(second))),
         [] => Err(Error::NotHere(capture.error(absence(&capture, &channels, &trials, tunings)))),
         _ => {
