@@ -96,7 +96,7 @@ fn two_channels(more: &str) -> String {
     seriplex_file("peer-to-peer", "200k", "")
         + &node("first", 16, "outputs = 8; channel = 0; initial = 0x11")
         + &node("second", 16, "outputs = 8; channel = 1; initial = 0x22")
-        + &node("sensors", 24, "inputs = 8; channel = 0")
+        + &node("sensors", 32, "inputs = 8; channel = 0")
         + more
 }
 
