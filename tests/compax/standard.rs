@@ -304,8 +304,8 @@ fn what_is_not_this_drives_reply_to_this_request_is_no_success() {
 #[test]
 fn an_echo_that_has_lost_its_address_is_no_drive() {
     let script = Script(std::sync::Arc::new((false, &b"S1\r"[..]).into()));
-    let found = Client::simulated(script, &Settings::default()).unwrap().probe(Some(1));
-    assert!(matches!(found, Err(Error::NoResponse { .. })), "{found:?}");
+    let result = Client::simulated(script, &Settings::default()).unwrap().send(Some(1), &Request::new("S1"));
+    assert!(matches!(result, Err(Error::NoResponse { .. })), "{result:?}");
 }
 
 #[test]

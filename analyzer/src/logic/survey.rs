@@ -6,7 +6,7 @@ use super::grid::{self, Grid};
 use super::{Capture, Change, LineCode, list};
 use crate::Error;
 
-/// The survey ends when one way of reading one channel has given this many good frames.
+/// The survey ends when one way of reading one channel has given good frames of this weight.
 const CONVINCING: u64 = 200;
 
 /// Where a bus is, and how to read it.
