@@ -13,6 +13,11 @@ type Objects = Result<Vec<PathBuf>, Failure>;
 
 fn main() -> Result<(), Failure> {
     println!("cargo::rerun-if-changed={SHIM}");
+    // Clippy links nothing, so it needs no model.
+    println!("cargo::rerun-if-env-changed=CLIPPY_ARGS");
+    if std::env::var_os("CLIPPY_ARGS").is_some() {
+        return Ok(());
+    }
     let out = PathBuf::from(std::env::var("OUT_DIR")?);
     let runtime = PathBuf::from(verilator(&["--getenv", "VERILATOR_ROOT"], &out)?).join("include");
     let tools = [include_str!("build.rs"), &std::fs::read_to_string(SHIM)?, &verilator(&["--version"], &out)?].concat();

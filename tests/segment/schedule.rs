@@ -118,6 +118,7 @@ fn random_networks_have_no_collision_with_every_tolerance_at_its_extremes() {
 }
 
 #[test]
+#[ignore = "`make test-long` runs it"]
 fn nor_on_the_gateware_under_either_reading_of_the_time_domain() {
     let random = &mut ChaCha8Rng::seed_from_u64(60);
     let networks = std::iter::repeat_with(|| random_network(random));

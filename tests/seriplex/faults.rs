@@ -140,6 +140,7 @@ fn a_device_that_spoils_every_frames_complement_fails_the_bus() {
 }
 
 #[test]
+#[ignore = "`make test-long` runs it"]
 fn outputs_that_are_asked_for_during_a_long_halt_start_after_it() {
     let more = table("[checks]", "restart = '180ms'") + &fault("data-stuck-low", "at = '20ms'; for = '2ms'");
     let rig = running("master-slave", &more);
