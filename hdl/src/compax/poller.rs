@@ -85,7 +85,9 @@ impl Logic for Poller {
 
         self.tick.d.next = self.uart.tick.val();
         if self.uart.tick.val() {
-            self.is_quiet.d.next = self.silence.q.val().get_bits::<11>(1).any() && !self.hearing.val();
+            // As a character ends, `silence` is still that from before it.
+            self.is_quiet.d.next =
+                self.silence.q.val().get_bits::<11>(1).any() && !self.hearing.val() && !self.character.val();
             self.has_timed_out.d.next =
                 self.silence.q.val() >= bit_cast::<12, 11>(self.timing.val().get_bits::<11>(13));
             self.is_due.d.next = self.age.q.val() >= bit_cast::<17, 16>(self.timing.val().get_bits::<16>(24));
